@@ -1,0 +1,1 @@
+"""Simulate satellite tracking and determine orbits."""

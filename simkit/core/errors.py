@@ -1,0 +1,52 @@
+"""The one exception for bad input, and warnings that results remember."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class SimkitWarning(UserWarning):
+    """The job ran, on an assumption or with a weakness that the user should know about."""
+
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("simkit_warnings", default=())
+
+
+def warn(message: str) -> None:
+    """Issue a `SimkitWarning`, once within a `collect_warnings` block."""
+    collectors = _collectors.get()
+    already_issued = any(message in seen for seen in collectors)
+    for seen in collectors:
+        if message not in seen:
+            seen.append(message)
+    if not already_issued:
+        warnings.warn(message, SimkitWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Yield a list that receives the text of each distinct warning issued inside the block."""
+    seen: list[str] = []
+    token = _collectors.set((*_collectors.get(), seen))
+    try:
+        yield seen
+    finally:
+        _collectors.reset(token)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence for an error message: the nearest of `choices`, or else all of them."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if nearest:
+        return f"Did you mean {by_lower[nearest[0]]!r}?"
+    if not by_lower:
+        return "There are none to choose from."
+    listed = list(by_lower.values())
+    return "Choose from: " + ", ".join(listed[:30]) + (", ..." if len(listed) > 30 else ".")

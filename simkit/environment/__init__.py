@@ -1,0 +1,1 @@
+"""Time, frames, Sun and Moon, gravity coefficients and space weather."""

@@ -1,0 +1,1 @@
+"""The jobs: propagate, simulate, estimate, Monte Carlo, data sets and passes."""

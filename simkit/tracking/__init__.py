@@ -1,0 +1,1 @@
+"""Sites, schedules, observables and their errors."""
