@@ -1,0 +1,1 @@
+"""Least squares, filters, first orbits and covariance tools, over named parameters."""
