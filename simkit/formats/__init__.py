@@ -1,0 +1,1 @@
+"""Readers and writers, one module a format. Start at `observations`, `ephemerides` or `catalogue`."""

@@ -1,0 +1,63 @@
+"""Reading and writing tables of states. To add a format, add it to `READERS` or `WRITERS`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from simkit.core.errors import InputError, suggest
+from simkit.dynamics.ephemeris import Ephemeris
+from simkit.formats import cells, ephemeris_table
+from simkit.formats.options import ReadOptions, WriteOptions
+from simkit.formats.text import Source
+
+Reader = Callable[[Source, ReadOptions], Ephemeris]
+
+# A test of the content, and the reader to use if it passes. Binary formats come first.
+READERS: Sequence[tuple[Callable[[Source], bool], Reader]] = ((cells.is_parquet, ephemeris_table.read),)
+WRITERS: Mapping[str, Callable[[Ephemeris, Path, WriteOptions], None]] = {
+    "csv": ephemeris_table.write_csv,
+    "parquet": ephemeris_table.write_parquet,
+}
+
+
+def reader_for(source: Source) -> Reader:
+    """The reader that the content calls for; that of tables if no other format claims it."""
+    return next((read for recognises, read in READERS if recognises(source)), ephemeris_table.read)
+
+
+def read_ephemeris(
+    path: str | Path,
+    *,
+    object: str | None = None,
+    epoch: int | None = None,
+    columns: Sequence[str] | None = None,
+    step: float = 60.0,
+) -> Ephemeris:
+    """The GCRF states in an OEM, OPM, SP3, SPK, CSV or Parquet file, recognised by its content.
+
+    `object` picks one of several objects. `epoch` and `columns` serve a table with only elapsed times or no
+    header. `step` is the spacing, in seconds, at which SPK segments that store no states are sampled.
+    """
+    source = Source(path)
+    return reader_for(source)(source, ReadOptions(object=object, epoch=epoch, columns=columns, step=step))
+
+
+def write_ephemeris(
+    ephemeris: Ephemeris,
+    path: str | Path,
+    format: str,
+    *,
+    name: str = "",
+    created: int | None = None,
+    naif_id: int = -999,
+) -> None:
+    """Write an ephemeris in one of the `WRITERS` formats. The same input gives the same bytes.
+
+    `name` replaces the ephemeris's own, `created` is the instant for a CCSDS CREATION_DATE, and `naif_id` is
+    the object's code in an SPK.
+    """
+    if format not in WRITERS:
+        raise InputError(f"{format!r} is not an ephemeris format. {suggest(format, WRITERS)}")
+    if not len(ephemeris):
+        raise InputError(f"There are no states to write to {path}.")
+    options = WriteOptions(name=name or ephemeris.name, created=created, naif_id=naif_id)
+    WRITERS[format](ephemeris, Path(path), options)

@@ -1,0 +1,7 @@
+"""Sizes past which a file is refused. Each is far above real use."""
+
+FILE_BYTES = 2**30
+ROWS = 20_000_000  # of a Parquet table, or of states sampled from an SPK; both can be tiny on disk
+COLUMNS = 1000
+TITLE_LINES = 200  # above a table's header
+NESTING = 32  # of XML and JSON
