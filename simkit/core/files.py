@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 PACKAGE = Path(__file__).resolve().parent.parent
 
@@ -21,6 +22,19 @@ def cache_folder() -> Path:
         return Path(chosen)
     base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
     return Path(base) / "simkit"
+
+
+class Stamp(NamedTuple):
+    """A file as it is now: the key under which what was read from it may be reused."""
+
+    path: Path
+    modified: int
+    size: int
+
+
+def stamp(path: Path) -> Stamp:
+    status = path.stat()
+    return Stamp(path, status.st_mtime_ns, status.st_size)
 
 
 @contextmanager

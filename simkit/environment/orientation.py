@@ -59,6 +59,12 @@ def _iers_tables() -> Floats:
     return rows
 
 
+@cache
+def _iers_span() -> tuple[int, int]:
+    begin, end = time.from_days(_iers_tables()[0, [0, -1]], 0)
+    return int(begin), int(end)
+
+
 @dataclass(frozen=True)
 class IersOrientation:
     """IAU 2006/2000A precession-nutation with daily UT1 and polar motion, interpolated linearly.
@@ -81,9 +87,13 @@ class IersOrientation:
         ut1, pole_x, pole_y = self.parameters(instants)
         return Factors(erfa.c2i06a(*tt), erfa.era00(*ut1) + erfa.sp00(*tt), pole_x, pole_y)
 
+    def continuous(self, angles: Floats) -> Floats:
+        """Rotation angles a few hours apart along the last axis, without their jumps of 2 pi."""
+        return np.unwrap(angles)
+
     def check_span(self, first: int, last: int) -> None:
         """Warn if the table does not cover these instants."""
-        begin, end = time.from_days(_iers_tables()[0, [0, -1]], 0)
+        begin, end = _iers_span()
         if first < begin or last > end:
             warn(
                 f"The Earth-orientation table covers {time.format_time(begin)[:10]} to "
@@ -104,6 +114,10 @@ class UniformSpin:
         angle = self.rate * time.since(self.epoch, instants)
         zero = np.zeros_like(angle)
         return Factors(np.broadcast_to(np.eye(3), (*angle.shape, 3, 3)), angle, zero, zero)
+
+    def continuous(self, angles: Floats) -> Floats:
+        """These angles have no jumps."""
+        return angles
 
     def check_span(self, first: int, last: int) -> None:
         """A plain spin serves any date."""

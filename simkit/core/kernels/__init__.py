@@ -1,0 +1,1 @@
+"""The tools with which compiled kernels are written: `jit`, `lanes` and `elementary`."""

@@ -1,0 +1,12 @@
+"""A named quantity that can be estimated or dispersed."""
+
+from typing import NamedTuple
+
+
+class Parameter(NamedTuple):
+    """`value` is in SI, with angles in radians. `unit` is the one in which scenarios and tables give it."""
+
+    name: str
+    value: float
+    unit: str = ""
+    group: str = ""  # a name that selects it with its fellows, as "position" does x, y and z

@@ -1,0 +1,229 @@
+"""Numerical propagation: drives the compiled integrator from break to break, forward and backward."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simkit.core.arrays import Floats
+from simkit.core.kernels.lanes import WIDTH, aligned_empty
+from simkit.dynamics import point
+from simkit.dynamics.arc import Arc
+from simkit.dynamics.force import Impulse
+from simkit.dynamics.integrator import collocation, grid, stepping
+from simkit.dynamics.integrator.events import REENTRY_HEIGHT
+from simkit.dynamics.model import ForceModel
+from simkit.dynamics.trajectory import OrbitEndedError
+from simkit.environment import time
+
+TOLERANCE = 1e-5  # m/s: the last two Chebyshev terms of a step's acceleration, times the step
+_MOST_STEPS = 2_000_000
+_PAST_IMPULSE = 1e-6  # s; an arc that ends at an impulse goes this far on, to hold the state after it
+
+
+class _Half(NamedTuple):
+    """One orbit's steps in one direction, as they were taken."""
+
+    records: Floats
+    sensitivities: Floats
+    sweeps: int
+    ended: OrbitEndedError | None
+
+
+class _Run:
+    """The integration of 1 or WIDTH orbits in one direction."""
+
+    def __init__(
+        self,
+        model: ForceModel,
+        start: float,
+        states: Floats,
+        changed: Sequence[Mapping[str, float]],
+        solved: Sequence[str] | None,
+        tolerance: float,
+    ) -> None:
+        self.model, self.changed, self.solved, self.tolerance = model, changed, list(solved or ()), tolerance
+        count, groups = len(states), 0 if solved is None else math.ceil((6 + len(solved)) / WIDTH)
+        self.orbits = np.zeros(count, stepping.ORBIT)
+        self.orbits["time"], self.orbits["state"] = start, states
+        self.orbits["angle"], self.orbits["crossed"] = stepping.FIRST_ANGLE, stepping.NO_EDGE
+        self.points = aligned_empty(grid.NODES * count // WIDTH, model.rows, WIDTH)
+        self.points[:, grid.FRACTION] = grid.FRACTIONS.repeat(count).reshape(-1, WIDTH)
+        values = np.array([model.values(model.slots, own) for own in changed])
+        self.points[:, point.PARAMETERS :: point.ROWS_PER_PARAMETER] = values.T
+        self.work = aligned_empty(stepping.SCRATCH_ROWS, WIDTH)
+        self.work[collocation.MU], self.work[collocation.OBLATENESS] = model.central
+        self.columns = np.array([self._column(name) for name in model.slots], np.int64)
+        self.carried = np.zeros((count, groups, 6, WIDTH))
+        self.carried[:, :1] = np.eye(6, WIDTH)
+        self.records = np.empty((count, 0, 3, grid.RECORD))
+        self.sensitivities = np.empty((count, 0, groups, grid.TERMS, 3, WIDTH))
+
+    def _column(self, name: str) -> int:
+        return 6 + self.solved.index(name) if name in self.solved else -1
+
+    def reserve(self, steps: int) -> None:
+        """Make room for this many steps of each orbit."""
+        old = self.records, self.sensitivities
+        self.records, self.sensitivities = (aligned_empty(len(a), steps, *a.shape[2:]) for a in old)
+        if used := old[0].shape[1]:
+            self.records[:, :used], self.sensitivities[:, :used] = old
+
+    def advance(self, end: float) -> None:
+        status, model = self.orbits["status"], self.model
+        status[status == stepping.ARRIVED] = stepping.RUNNING
+        shadowed = any(force.shadowed for force in model.forces)
+        while True:
+            stepping.integrator(
+                self.orbits,
+                end,
+                self.tolerance,
+                shadowed,
+                model.environment.table,
+                model.calls(),
+                model.constants,
+                self.points,
+                self.work,
+                self.records,
+                self.columns,
+                self.carried,
+                self.sensitivities,
+            )
+            if stepping.RUNNING not in status.tolist():
+                return
+            if self.records.shape[1] < _MOST_STEPS:
+                self.reserve(2 * self.records.shape[1])
+            else:
+                status[self.orbits["steps"] == self.records.shape[1]] = stepping.FAILED
+
+    def kick(self, impulse: Impulse, forward: bool) -> None:
+        """Apply an impulse to the states and their sensitivities, or undo it."""
+        names = [parameter.name for parameter in impulse.parameters]
+        for index in np.flatnonzero(self.orbits["status"] == stepping.ARRIVED):
+            values = np.array(self.model.values(names, self.changed[index]))
+            known = self.orbits["state"][index].copy()
+            before = known.copy()
+            for _ in range(0 if forward else 30):  # the change may depend on the velocity before it
+                before[3:] = known[3:] - impulse.change(before, values)[0]
+            change, by_state, by_values = impulse.change(before, values)
+            self.orbits["state"][index, 3:] = known[3:] + change if forward else before[3:]
+            carried = self.carried[index].swapaxes(0, 1).reshape(6, -1)
+            jump, direct = np.eye(6), np.zeros_like(carried)
+            jump[3:] += by_state
+            for name, partial in zip(names, by_values.T, strict=True):
+                if name in self.solved:
+                    direct[3:, self._column(name)] += partial
+            carried = jump @ carried + direct if forward else np.linalg.solve(jump, carried - direct)
+            self.carried[index] = carried.reshape(6, -1, WIDTH).swapaxes(0, 1)
+
+    def halves(self) -> list[_Half]:
+        found = []
+        for index, orbit in enumerate(self.orbits[["time", "status", "steps", "sweeps"]].tolist()):
+            t, status, steps, sweeps = orbit
+            ended = None if status == stepping.ARRIVED else _ending(self.model.environment.epoch, t, status)
+            found.append(_Half(self.records[index, :steps], self.sensitivities[index, :steps], sweeps, ended))
+        return found
+
+
+def _ending(epoch: int, t: float, status: int) -> OrbitEndedError:
+    when = f"{time.format_time(int(time.after(epoch, t)), digits=0)} UTC ({t:.0f} s after the start)"
+    if status == stepping.REENTERED:
+        return OrbitEndedError(
+            f"The satellite re-enters: it is below {REENTRY_HEIGHT / 1e3:.0f} km at {when}. "
+            "Shorten the duration, or check the orbit and the drag settings.",
+            t,
+        )
+    return OrbitEndedError(
+        f"The orbit cannot be integrated past {when}: the steps have become too small or too many. "
+        "Check the state, the forces and their units.",
+        t,
+    )
+
+
+def _integrate(run: _Run, start: float, end: float) -> list[_Half]:
+    """An impulse at `start` lies ahead: the initial state is the one before it."""
+    model, forward = run.model, end > start
+    low, high = sorted((start, end))
+    impulses = [impulse for impulse in model.impulses if low <= impulse.time < high]
+    breaks = {t for force in model.forces for t in force.breaks} | {impulse.time for impulse in impulses}
+    run.reserve(min(16 + len(breaks) + int((high - low) / 400), 20_000))
+    run.orbits["status"], now = stepping.ARRIVED, start
+    for stop in sorted({t for t in breaks if low <= t <= high} | {end}, reverse=not forward):
+        if stop != now:
+            run.advance(stop)
+        now = stop
+        for impulse in impulses if forward else reversed(impulses):
+            if impulse.time == stop and stop != end:
+                run.kick(impulse, forward)
+    return run.halves()
+
+
+def _join(epoch: int, first: float, last: float, columns: int, backward: _Half | None, forward: _Half) -> Arc:
+    records, sensitivities, sweeps, _ = forward
+    if backward:
+        records = np.concatenate([backward.records[::-1], records])
+        sensitivities = np.concatenate([backward.sensitivities[::-1], sensitivities])
+        sweeps += backward.sweeps
+    edges = np.empty(len(records) + 1)
+    edges[:-1] = records[:, 0, grid.START]
+    if backward:  # such a step starts at its later edge
+        edges[1 : len(backward.records) + 1] = backward.records[::-1, 0, grid.START]
+    edges[0], edges[-1] = -np.inf, np.inf
+    return Arc(epoch, first, last, edges, records, sensitivities, columns, sweeps)
+
+
+def propagate_many(
+    model: ForceModel,
+    states: ArrayLike,
+    span: tuple[float, float],
+    *,
+    start: float = 0.0,
+    changed: Sequence[Mapping[str, float]] | None = None,
+    solved: Sequence[str] | None = None,
+    tolerance: float = TOLERANCE,
+) -> list[Arc | OrbitEndedError]:
+    """Integrate GCRF states (n, 6), given at `start`, to cover `span`; times are seconds after the epoch.
+
+    `changed` gives each orbit its own values for some of the model's parameters. If `solved` is not None,
+    the arcs carry partials by the initial state and then by the parameters that it names.
+    Orbits go through the vector lanes eight at a time, with the very results that they would have alone.
+    """
+    initial = np.asarray(states, np.float64).reshape(-1, 6)
+    own = changed or [{}] * len(initial)
+    first, last = min(span[0], start), max(span[1], start)
+    model.environment.require(first, last)
+    reach = max(last, start + _PAST_IMPULSE)
+    reach += _PAST_IMPULSE * any(impulse.time == reach for impulse in model.impulses)
+    columns = 0 if solved is None else 6 + len(solved)
+    arcs: list[Arc | OrbitEndedError] = []
+    while len(arcs) < len(initial):
+        count = WIDTH if len(initial) - len(arcs) >= WIDTH else 1
+        chosen = slice(len(arcs), len(arcs) + count)
+        arguments = model, start, initial[chosen], own[chosen], solved, tolerance
+        ahead = _integrate(_Run(*arguments), start, reach)
+        behind = _integrate(_Run(*arguments), start, first) if first < start else [None] * count
+        for backward, forward in zip(behind, ahead, strict=True):
+            ended = forward.ended or (backward.ended if backward else None)
+            arcs.append(ended or _join(model.environment.epoch, first, last, columns, backward, forward))
+    return arcs
+
+
+def propagate_state(
+    model: ForceModel,
+    state: ArrayLike,
+    span: tuple[float, float],
+    *,
+    start: float = 0.0,
+    changed: Mapping[str, float] | None = None,
+    solved: Sequence[str] | None = None,
+    tolerance: float = TOLERANCE,
+) -> Arc:
+    """`propagate_many` for one orbit; raises `OrbitEndedError` if it re-enters."""
+    (arc,) = propagate_many(
+        model, state, span, start=start, changed=[changed or {}], solved=solved, tolerance=tolerance
+    )
+    if isinstance(arc, OrbitEndedError):
+        raise arc
+    return arc
