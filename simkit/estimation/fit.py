@@ -16,7 +16,7 @@ from simkit.estimation.problem import Evaluation, Iteration, Options, Problem, R
 
 UNUSABLE_GUESS = "the model cannot be evaluated at the first guess"
 AT_NOISE_FLOOR = "the corrections reached the numerical noise of the model"
-_WEAK_CONDITION = 1e5
+_WEAK_CONDITION = 2e4
 
 
 @dataclass(slots=True)

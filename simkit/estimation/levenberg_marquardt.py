@@ -6,6 +6,7 @@ More (1978), The Levenberg-Marquardt algorithm: implementation and theory.
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,12 @@ _POOR_GAIN, _GOOD_GAIN = 0.25, 0.75
 _MIN_DAMPING = 1e-24
 _MAX_REFUSALS = 30
 _REFUSALS_IN_NOISE = 3
+_FLAT_STEPS = 5
+_FLAT_LENGTH = 4.0
+_FLAT_WARNING = (
+    "The problem is poorly determined: the minimum lies in a flat, curved valley, "
+    "where the covariance is only a rough guide. Add data or a prior."
+)
 
 
 def levenberg_marquardt(problem: Problem, options: Options | None = None) -> Steps:
@@ -27,6 +34,10 @@ def levenberg_marquardt(problem: Problem, options: Options | None = None) -> Ste
     bent to follow the curvature that it revealed; if that fails too, the damping rises until the step is
     at most half as long. Convergence and the covariance rest on the undamped problem and a fresh
     Jacobian, so neither heavy damping nor Broyden's approximation can pass for a solution.
+
+    One exception: when the data hardly determine the parameters (one pass of range rate), the minimum
+    often lies where the Jacobian is singular, and the undamped step never shrinks. Such a fit converges,
+    with a warning, once five steps together have lowered the cost by less than (2 noise_floor)^2.
 
     Raises:
         RankDeficientError: the problem is singular at the solution, or from start to finish.
@@ -48,6 +59,7 @@ class _Descent:
         self.scale = point.triangle.scale
         self.updates = 0  # Broyden updates since the last fresh Jacobian
         self.refusals_in_noise = 0
+        self.gains: list[float] = []  # the fall in cost at each step since the model last failed
 
     def run(self) -> Steps:
         fit = self.fit
@@ -56,6 +68,9 @@ class _Descent:
         fit.record(self.point)
         while True:
             settled, exhausted = fit.settled(self.point), fit.out_of_iterations()
+            if not settled and self._flat():
+                solution = self._finish(True, "the cost stopped falling, in a flat valley", began_singular)
+                return replace(solution, warnings=(*solution.warnings, _FLAT_WARNING))
             if not (settled or exhausted) and (yield from self._advance()):
                 continue
             if self.updates:
@@ -72,6 +87,15 @@ class _Descent:
                 return self._finish(True, AT_NOISE_FLOOR, began_singular)
             else:
                 return self._finish(False, "no step lowers the cost, however short", began_singular)
+
+    def _flat(self) -> bool:
+        fit, recent = self.fit, self.gains[-_FLAT_STEPS:]
+        return (
+            len(recent) == _FLAT_STEPS
+            and sum(recent) < (2 * fit.options.noise_floor) ** 2
+            and not (self.updates or fit.within_noise(self.point))
+            and self.point.length < _FLAT_LENGTH * fit.scatter(self.point)
+        )
 
     def _finish(self, converged: bool, reason: str, began_singular: bool) -> Solution:
         solution = self.fit.finish(self.point, converged, reason)
@@ -97,6 +121,7 @@ class _Descent:
                 self.point = trial if self.updates else fit.edited(trial)
                 fit.record(self.point, self.damping)
                 self._steer(point, step, trial.cost)
+                self.gains.append(abs(point.cost - trial.cost))
                 return True
             self.refusals_in_noise = self.refusals_in_noise + 1 if fit.within_noise(point) else 0
             if self.refusals_in_noise >= _REFUSALS_IN_NOISE:
@@ -117,7 +142,10 @@ class _Descent:
         x = fit.moved(point.x, step)
         evaluation = yield from fit.evaluate(x, jacobian=fresh)
         residuals, trial = evaluation.residuals, None
-        lower = fit.cost(x, residuals) < point.cost
+        cost = fit.cost(x, residuals)
+        if cost == math.inf:
+            self.gains.clear()  # creeping up to the edge of the model is not convergence
+        lower = cost < point.cost
         if lower and not fresh:
             jacobian = broyden_update(point.jacobian, x - point.x, point.residuals - residuals, self.scale)
             trial = fit.point(x, residuals, jacobian)

@@ -243,3 +243,11 @@ def test_robust_loss_matches_scipy(method, loss):
 def test_bad_input_names_the_cause(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_lm_stops_and_warns_where_the_minimum_has_a_singular_jacobian():
+    """No real p makes p^2 + 1 vanish, so the undamped step stays one sigma long to the end."""
+    fit = least_squares(lambda p: [p[0] ** 2 + 1, p[1] - 2], [3.0, 0.0], noise_floor=0.05, damping=1.0)
+    assert fit.converged
+    assert fit.cost == pytest.approx(1, abs=0.01)
+    assert "flat, curved valley" in fit.warnings[-1]
