@@ -1,0 +1,1 @@
+"""Sequential filters and their smoother. Start at `sequential.run_filter`."""

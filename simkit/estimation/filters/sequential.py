@@ -1,0 +1,304 @@
+"""Run a filter and its smoother over the data, iterate, and judge the outcome."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError, suggest
+from simkit.estimation.filters.beliefs import CovarianceBelief, RootBelief, Track
+from simkit.estimation.filters.model import Model, UnusableError
+from simkit.estimation.filters.process_noise import ProcessNoise
+from simkit.estimation.filters.sweeps import Pass, Sweep
+from simkit.estimation.filters.system import System
+from simkit.estimation.linear import Triangle
+from simkit.estimation.problem import Problem
+
+Method: TypeAlias = Literal["ckf", "joseph", "potter", "ekf", "ukf"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FilterOptions:
+    """Settings of `run_filter`. Tolerances are Mahalanobis distances between two smoothed histories.
+
+    Attributes:
+        method: "ckf", "joseph" or "potter" about a reference orbit; square-root "ekf" or "ukf".
+        process_noise: none by default.
+        gate: reject an observation whose innovation exceeds this many of its predicted sigmas.
+        stand_in_sigmas: (n,). A filter cannot start from an infinite variance, so parameters with no
+            prior take these, centred on the latest estimate, and a warning says so. Without them such a
+            problem is refused. Entries for parameters that have a prior are ignored.
+        report_times: further times at which to keep the estimate, such as predictions past the data.
+        iterate: if false, make one pass and do not test its linearisation.
+        max_passes: limit on the passes.
+        tolerance: converged when a pass moves the estimate by less than this.
+        noise_floor: or when the moves stop shrinking below this, for a model with numerical noise.
+        linearity_tolerance: an "ekf" or "ukf" pass stands if relinearising moves it by less than this.
+        max_rms: residuals with a larger weighted RMS mean divergence.
+        spread: distance of the sigma points from the mean, in sigmas.
+    """
+
+    method: Method = "potter"
+    process_noise: ProcessNoise | None = None
+    gate: float = math.inf
+    stand_in_sigmas: Floats | None = None
+    report_times: Floats = field(default_factory=lambda: np.empty(0))
+    iterate: bool = True
+    max_passes: int = 15
+    tolerance: float = 0.01
+    noise_floor: float = 0.1
+    linearity_tolerance: float = 0.3
+    max_rms: float = 1e4
+    spread: float = math.sqrt(3)
+
+    def __post_init__(self) -> None:
+        if self.method not in get_args(Method):
+            raise InputError(f"Unknown filter {self.method!r}. {suggest(self.method, get_args(Method))}")
+        for key in (
+            "gate",
+            "max_passes",
+            "tolerance",
+            "noise_floor",
+            "linearity_tolerance",
+            "max_rms",
+            "spread",
+        ):
+            if not getattr(self, key) > 0:
+                raise InputError(f"{key} is {getattr(self, key)}; it must be positive.")
+
+
+@dataclass(frozen=True, eq=False)
+class FilterSolution:
+    """The outcome of a filter. Unless `converged` it is no estimate, and it is NaN if no pass finished.
+
+    Attributes:
+        names: the problem's parameters, then any Gauss-Markov accelerations (m/s^2).
+        times: (j,), the epoch and then every observation and report time in order.
+        filtered: the estimate at each time from the data so far. Its last entry is the final state.
+        smoothed: the estimate at each time from all the data.
+        residuals: (m,), evaluated afresh at the smoothed values.
+        passes: every pass up to the one that these results come from, which is the last.
+        mean_nis: over the rows which that pass used; near 1 if the covariance can be believed.
+        indefinite_at: the time at which that pass's covariance stopped being positive definite, if it did.
+        warnings: sentences for the user. The filter does not issue them.
+    """
+
+    names: tuple[str, ...]
+    converged: bool
+    reason: str
+    times: Floats = field(repr=False)
+    filtered: Track = field(repr=False)
+    smoothed: Track = field(repr=False)
+    residuals: Floats = field(repr=False)
+    passes: tuple[Pass, ...] = field(repr=False)
+    mean_nis: float
+    indefinite_at: float | None
+    warnings: tuple[str, ...]
+
+    @property
+    def values(self) -> Floats:
+        """The smoothed estimate at the epoch."""
+        return np.asarray(self.smoothed.values[0])
+
+    @property
+    def covariance(self) -> Floats:
+        """Its covariance."""
+        return np.asarray(self.smoothed.covariances[0])
+
+
+def run_filter(
+    problem: Problem, model: Model, options: FilterOptions | None = None, *, epoch: float = 0.0
+) -> FilterSolution:
+    """Filter and smooth the observations of `model`, from the guess and prior of `problem` at `epoch`.
+
+    Each pass after the first is linearised about the smoothed result of the one before, with the prior
+    still centred on its mean. That is Gauss-Newton on the whole history (Bell 1994, The iterated Kalman
+    smoother as a Gauss-Newton method), so with no process noise it ends at the batch solution.
+
+    An extended or unscented pass starts from the prior's mean, and is then tested by one such pass. If
+    the two agree it is returned as it is. If not, its covariance cannot be believed: the iteration goes
+    on in Potter's form (starting again from the first guess if need be), and a warning says so.
+
+    A run whose covariance lost definiteness, or whose gate shut out most data, is not called converged.
+    """
+    return _Run(problem, model, options or FilterOptions(), epoch).solve()
+
+
+class _Run:
+    def __init__(self, problem: Problem, model: Model, options: FilterOptions, epoch: float) -> None:
+        if problem.bounds is not None:
+            raise InputError("Filters cannot hold bounds. Remove them, or use least squares.")
+        self.problem, self.options = problem, options
+        self.system = system = System(problem, model, epoch, options.process_noise, options.report_times)
+        size, count = len(system.names), system.times.size
+        if options.method == "ukf" and options.spread**2 > 2 * size:
+            raise InputError(f"With {size} states, spread must not exceed {math.sqrt(2 * size):.3g}.")
+        self.free = np.flatnonzero(~problem.prior.constrained)
+        self.warnings: list[str] = []
+        self.root = self._prior_root()
+        self.passes: list[Pass] = []
+        self.indefinite_at: float | None = None
+        self.filtered = self.smoothed = Track(
+            np.full((count, size), np.nan), np.full((count, size, size), np.nan)
+        )
+
+    def _prior_root(self) -> Floats:
+        problem, stand_in, n = self.problem, self.options.stand_in_sigmas, self.system.n
+        rows = problem.prior.sqrt_information
+        if self.free.size:
+            listed = ", ".join(problem.names[i] for i in self.free.tolist())
+            if stand_in is None or stand_in.shape != (n,):
+                raise InputError(
+                    f"A filter needs a prior, and there is none for {listed}. "
+                    f"Give a priori sigmas, or {n} stand_in_sigmas, or use least squares."
+                )
+            sigmas = stand_in[self.free]
+            if not ((sigmas > 0) & (sigmas < np.inf)).all():
+                raise InputError(f"The stand-in sigmas of {listed} must be positive and finite.")
+            rows = np.vstack([rows, np.eye(n)[self.free] / sigmas[:, None]])
+            self.warnings.append(
+                f"A filter needs a prior, so {listed} started with sigmas of "
+                f"{', '.join(f'{sigma:g}' for sigma in sigmas)} (SI)."
+            )
+        triangle = Triangle(np.column_stack([rows, np.zeros(len(rows))]))
+        if triangle.deficient:
+            raise InputError(
+                f"A filter needs a full prior, and this one omits {triangle.weakest(problem.names)[1]}."
+            )
+        noise = self.system.noise
+        if noise and noise.gauss_markov_sigma:
+            return np.asarray(block_diag(triangle.covariance_root(), np.diag(noise.gauss_markov_sigma)))
+        return triangle.covariance_root()
+
+    def _new_sweep(self, latest: Floats) -> Sweep:
+        mean = np.zeros(latest.size)
+        mean[: self.system.n] = self.problem.prior.mean
+        mean[self.free] = latest[self.free]
+        method = self.options.method
+        if method in ("ckf", "joseph"):
+            return Sweep(
+                self.system, CovarianceBelief(mean, self.root, joseph=method == "joseph"), self.options.gate
+            )
+        return Sweep(self.system, RootBelief(mean, self.root), self.options.gate)
+
+    def _adopt(self, sweep: Sweep, outcome: tuple[Pass, Track, Track]) -> None:
+        summary, self.filtered, self.smoothed = outcome
+        self.passes.append(summary)
+        index = sweep.belief.indefinite_at
+        self.indefinite_at = None if index is None else float(self.system.times[index])
+
+    def solve(self) -> FilterSolution:
+        system = self.system
+        residuals = np.full(system.variances.size, np.nan)
+        try:
+            converged, reason = self._iterate()
+            residuals = system.residuals(np.arange(residuals.size), self.smoothed.values[system.time_index])
+        except (UnusableError, np.linalg.LinAlgError) as error:
+            converged, reason = False, f"the filter broke down: {error}"
+        mean_nis = math.nan
+        if self.passes:
+            used = ~self.passes[-1].rejected & (system.variances < np.inf)
+            mean_nis = float(self.passes[-1].nis[used].mean()) if used.any() else math.nan
+            if fault := self._fault(residuals[used] / self.problem.sigmas[used], mean_nis):
+                converged, reason = False, fault
+        return FilterSolution(
+            names=system.names,
+            converged=converged,
+            reason=reason,
+            times=system.times,
+            filtered=self.filtered,
+            smoothed=self.smoothed,
+            residuals=residuals,
+            passes=tuple(self.passes),
+            mean_nis=mean_nis,
+            indefinite_at=self.indefinite_at,
+            warnings=tuple(self.warnings),
+        )
+
+    def _iterate(self) -> tuple[bool, str]:
+        options, system = self.options, self.system
+        guess = np.pad(self.problem.guess.astype(float), (0, len(system.names) - system.n))
+        if options.method in ("ekf", "ukf"):
+            earlier = len(self.warnings)
+            try:
+                converged, reason = self._iterate_from(guess, options.method)
+            except (UnusableError, np.linalg.LinAlgError) as error:
+                converged, reason = False, str(error)
+                if not options.iterate:
+                    raise
+            if converged:
+                return converged, reason
+            self.passes.clear()
+            self.warnings[earlier:] = [
+                f"The {options.method} failed ({reason}), so the result is from Potter's filter, "
+                "linearised about the first guess and iterated. A tighter prior may avoid this."
+            ]
+        return self._iterate_from(guess, "reference")
+
+    def _iterate_from(self, guess: Floats, first: str) -> tuple[bool, str]:
+        options, system = self.options, self.system
+        sweep = self._new_sweep(guess)
+        if first == "ekf":
+            sweep.extended()
+        elif first == "ukf":
+            sweep.unscented(options.spread)
+        else:
+            sweep.about(*system.coast(guess))
+        self._adopt(sweep, sweep.finish())
+        if not options.iterate:
+            return True, "one pass was made, as asked; its linearisation was not tested"
+
+        previous = math.inf
+        while len(self.passes) < options.max_passes:
+            sweep = self._new_sweep(self.smoothed.values[0])
+            sweep.about(*system.follow(self.smoothed.values))
+            outcome = sweep.finish()
+            moved = outcome[2].distance(self.smoothed.values)
+            if len(self.passes) == 1 and first != "reference":
+                if moved <= options.linearity_tolerance:
+                    return True, f"one pass sufficed: relinearising would move it by {moved:.2g} sigma"
+                self.warnings.append(
+                    f"Nonlinearity left the {options.method} pass {moved:.3g} sigma off, so the result is "
+                    "from further passes about its smoothed orbit. A tighter prior would avoid this."
+                )
+            self._adopt(sweep, outcome)
+            if moved <= options.tolerance:
+                return True, f"the last pass moved the estimate by less than {options.tolerance:g} sigma"
+            if previous <= moved <= options.noise_floor:
+                return True, "the passes reached the numerical noise of the model"
+            previous = moved
+        return False, f"the limit of {options.max_passes} passes was reached"
+
+    def _fault(self, weighted: Floats, mean_nis: float) -> str | None:
+        """Add the warnings that the last pass deserves, and say why it is void if it is."""
+        if self.indefinite_at is not None:
+            self.warnings.append(
+                f"Rounding made the covariance lose positive definiteness at t = {self.indefinite_at:g} s, "
+                'so neither it nor the estimate can be trusted. Use method "potter", or tighter priors.'
+            )
+            return "the covariance lost positive definiteness"
+        rejected = int(self.passes[-1].rejected.sum())
+        if rejected >= weighted.size:
+            return f"the gate rejected {rejected} of {rejected + weighted.size} observations"
+        if rejected > 0.1 * (rejected + weighted.size):
+            self.warnings.append(
+                f"The gate rejected {rejected} observations: the filter may have lost the orbit."
+            )
+        rms = math.sqrt(np.mean(weighted**2))
+        if rms > self.options.max_rms:
+            return f"it diverged, leaving residuals of {rms:.3g} sigma"
+        # Both statistics are 1 +- sqrt(2 / m) or less when all is well; allow five times that.
+        if max(mean_nis, rms**2) > 1.2 + 5 * math.sqrt(2 / weighted.size):
+            self.warnings.append(
+                f"The mean NIS is {mean_nis:.3g} and the residuals are {rms:.3g} times their sigmas; both "
+                "should be near 1. The covariance is too small: look for outliers, or add process noise."
+            )
+        if self.options.stand_in_sigmas is not None:
+            leaning = self.smoothed.sigmas[0, self.free] > 0.1 * self.options.stand_in_sigmas[self.free]
+            if leaning.any():
+                listed = ", ".join(self.problem.names[i] for i in self.free[leaning].tolist())
+                self.warnings.append(f"The sigmas of {listed} rest on the stand-in prior, and are too small.")
+        return None

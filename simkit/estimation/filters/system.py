@@ -1,0 +1,124 @@
+"""The model as a filter sees it: a chain of times, linear steps between them, observations at each."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from simkit.core.arrays import Floats, Ints
+from simkit.core.errors import InputError
+from simkit.estimation.covariance import full_transition
+from simkit.estimation.filters.model import Model, checked
+from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES, ProcessNoise
+from simkit.estimation.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Near `start`, x becomes end + transition @ (x - start) + noise_root @ (standard normal noise)."""
+
+    start: Floats
+    end: Floats
+    transition: Floats
+    noise_root: Floats
+
+
+class System:
+    """Its vectors are the problem's n parameters followed by any Gauss-Markov accelerations.
+
+    `times` is the epoch and then every other time in order; `rows[i]` are the observations at `times[i]`,
+    and `time_index[row]` is the inverse.
+    """
+
+    def __init__(
+        self, problem: Problem, model: Model, epoch: float, noise: ProcessNoise | None, extra_times: Floats
+    ) -> None:
+        self.model, self.n, self.variances = model, len(problem.names), problem.sigmas**2
+        self.noise = noise if noise and (any(noise.spectral_density) or noise.gauss_markov_sigma) else None
+        self.names = problem.names + (GAUSS_MARKOV_NAMES if noise and noise.gauss_markov_sigma else ())
+        if self.n < 6:
+            raise InputError("A filter must solve for position and velocity, as its first six parameters.")
+        if model.times.shape != problem.sigmas.shape:
+            raise InputError(
+                f"There are {model.times.size} observation times for {problem.sigmas.size} sigmas."
+            )
+        times, index = np.unique(np.concatenate([model.times, extra_times, [epoch]]), return_inverse=True)
+        if not np.isfinite(times).all():
+            raise InputError("A time given to the filter is not finite.")
+        early = bool(times[0] < epoch)
+        if early and self.noise:
+            raise InputError(
+                f"With process noise the epoch must come first, but the data begin {epoch - times[0]:g} s "
+                "before it. Move the epoch back, or drop the earlier rows."
+            )
+        self.times: Floats = np.append(epoch, times) if early else times
+        self.time_index: Ints = index[: model.times.size] + early
+        order = np.argsort(self.time_index, kind="stable")
+        edges = np.searchsorted(self.time_index[order], np.arange(self.times.size + 1))
+        self.rows: list[Ints] = [order[low:high] for low, high in pairwise(edges)]
+
+    def _orbit(self, x: Floats, start: float, times: Floats) -> tuple[Floats, Floats]:
+        motion = self.model.propagate(x[None, : self.n], start, times, partials=True)
+        return checked(motion.states, "the orbit")[0], checked(motion.sensitivities, "the orbit's partials")[
+            0
+        ]
+
+    def step(self, x: Floats, index: int) -> Step:
+        """From `times[index - 1]` to `times[index]`, linearised about `x`."""
+        start, end = self.times[index - 1 : index + 1]
+        n, size = self.n, x.size
+        states, partials = self._orbit(
+            x, start, self.noise.nodes(start, end) if self.noise else np.array([end])
+        )
+        moved, transition, noise_root = x.copy(), np.eye(size), np.empty((size, 0))
+        moved[:6], transition[:6, :n] = states[-1], partials[-1]
+        if self.noise:
+            affected = np.r_[:6, n:size]
+            noise_root = np.zeros((size, affected.size))
+            transition[affected, n:], noise_root[affected] = self.noise.effect(
+                end - start, states, partials[:, :, :6]
+            )
+            moved[n:] = 0
+            moved += transition[:, n:] @ x[n:]
+        return Step(x, moved, transition, noise_root)
+
+    def coast(self, x: Floats) -> tuple[Floats, list[Step]]:
+        """The noise-free trajectory (j, size) from `x` at the epoch, and the steps along it."""
+        reference = np.tile(x, (self.times.size, 1))
+        if self.noise:
+            steps = []
+            for index in range(1, self.times.size):
+                steps.append(self.step(reference[index - 1], index))
+                reference[index] = steps[-1].end
+            return reference, steps
+        epoch, partials = self.times[0], np.tile(np.eye(6, self.n), (self.times.size, 1, 1))
+        for side in (np.flatnonzero(self.times < epoch)[::-1], np.flatnonzero(self.times > epoch)):
+            if side.size:
+                reference[side, :6], partials[side] = self._orbit(x, epoch, self.times[side])
+        # Phi(t2, t1) = Phi(t2, t0) Phi(t1, t0)^-1, by blocks, so that the constants stay exactly constant.
+        local = np.linalg.solve(partials[:-1, :, :6].mT, partials[1:, :, :6].mT).mT
+        forced = partials[1:, :, 6:] - local @ partials[:-1, :, 6:]
+        transitions = full_transition(np.concatenate([local, forced], axis=2))
+        quiet = np.empty((self.n, 0))
+        return reference, [
+            Step(*each, quiet) for each in zip(reference[:-1], reference[1:], transitions, strict=True)
+        ]
+
+    def follow(self, smoothed: Floats) -> tuple[Floats, list[Step]]:
+        """A new reference from smoothed values (j, size). With process noise no one orbit joins them."""
+        if not self.noise:
+            return self.coast(smoothed[0])
+        return smoothed, [self.step(x, index + 1) for index, x in enumerate(smoothed[:-1])]
+
+    def linearise(self, rows: Ints, vectors: Floats) -> tuple[Floats, Floats]:
+        """Residuals (r,) and partials (r, size) of `rows`, each at its own vector."""
+        evaluation = self.model.observe(rows, vectors[:, : self.n], partials=True)
+        residuals = checked(evaluation.residuals, "the observations")
+        partials = np.zeros(vectors.shape)
+        partials[:, : self.n] = checked(evaluation.jacobian, "the observations' partials")
+        return residuals, partials
+
+    def residuals(self, rows: Ints, vectors: Floats) -> Floats:
+        return checked(
+            self.model.observe(rows, vectors[:, : self.n], partials=False).residuals, "the observations"
+        )
