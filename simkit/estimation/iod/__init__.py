@@ -1,0 +1,1 @@
+"""First orbits from three observations, with no first guess. Start at `automatic.first_orbit`."""
