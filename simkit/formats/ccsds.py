@@ -13,7 +13,8 @@ from simkit.formats import limits
 from simkit.formats.options import WriteOptions
 from simkit.formats.text import Source, located, number
 
-_KIND = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=|<(?:\w+:)?(tdm|oem|opm|omm)[\s>]", re.I | re.M)
+_KVN_KIND = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=", re.IGNORECASE | re.MULTILINE)
+_XML_KIND = re.compile(r"<(?:\w+:)?(tdm|oem|opm|omm)[\s>]", re.IGNORECASE)
 _KEYWORD = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _MARKERS = {f"{block}_{end}" for block in ("META", "DATA", "COVARIANCE") for end in ("START", "STOP")}
 _FRAMES = {"ICRF": "GCRF", "J2000": "EME2000", "TOD_EARTH": "TOD", "MOD_EARTH": "MOD"} | {
@@ -96,10 +97,14 @@ def frame_name(name: str) -> str | None:
     return "ITRF" if re.fullmatch(r"ITRF[-_ ]?\d*", name) else _FRAMES.get(name)
 
 
+def _is_xml(source: Source) -> bool:
+    return source.head.lstrip().startswith("<")
+
+
 def kind(source: Source) -> str:
     """The kind of message, such as "TDM"; "" for any other text."""
-    match = _KIND.search(source.head)
-    return (match[1] or match[2]).upper() if match else ""
+    match = (_XML_KIND if _is_xml(source) else _KVN_KIND).search(source.head)
+    return match[1].upper() if match else ""
 
 
 def _kvn_items(source: Source) -> Iterator[Item]:
@@ -170,7 +175,7 @@ def _xml_items(source: Source) -> list[Item]:
 def _items(source: Source, expected: str) -> Iterator[Item]:
     """The items from the first version line on, all of one kind of message."""
     started = False
-    for item in _xml_items(source) if source.head.lstrip().startswith("<") else _kvn_items(source):
+    for item in _xml_items(source) if _is_xml(source) else _kvn_items(source):
         if item.key.startswith("CCSDS_") and item.key.endswith("_VERS"):
             started = True
             if item.key != f"CCSDS_{expected}_VERS":
@@ -238,6 +243,12 @@ def flat_messages(source: Source, expected: str) -> list[Segment]:
 
 
 Pairs = Sequence[tuple[str, str]]
+
+
+def format_number(value: float) -> str:
+    """A number to the 16 digits that the standards allow."""
+    text = f"{value:.16g}"
+    return text if "." in text else text.replace("e", ".0e") if "e" in text else f"{text}.0"
 
 
 def kvn_lines(pairs: Pairs) -> list[str]:

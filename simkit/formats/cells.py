@@ -19,8 +19,8 @@ from simkit.formats.text import Source, located, number, untypeset
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a thousand and more, or one and a bit
 _WRITTEN = {
-    ".": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[, '\u2019]\d{3})+|\d*)(?:\.\d*)?(?:[eEdD][+-]?\d+)?"),
-    ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}(?:[. '\u2019]\d{3})+|\d*)(?:,\d*)?(?:[eEdD][+-]?\d+)?"),
+    ".": re.compile(r"[+-]?(?:[1-9]\d{0,2}([, '\u2019])\d{3}(?:\1\d{3})*|\d*)(?:\.\d*)?(?:[eEdD][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?(?:[1-9]\d{0,2}([. '\u2019])\d{3}(?:\1\d{3})*|\d*)(?:,\d*)?(?:[eEdD][+-]?\d+)?"),
 }
 
 
@@ -85,29 +85,32 @@ class Table:
         return any(_marks(cell.strip()) for cells in with_commas for cell in cells[:1000].to_pylist())
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The mark that the table's unambiguous numbers agree on."""
-        samples = (
-            cell.strip() for index in range(len(self.names)) for cell in self._raw(index)[:2000].to_pylist()
-        )
-        votes = {marks[0] for cell in samples if len(marks := _marks(untypeset(cell))) == 1}
-        if not votes and self.separator == ";":
-            return ","
-        return votes.pop() if len(votes) == 1 else None
+    def _votes(self) -> list[set[str]]:
+        """For each column, the decimal marks of its unambiguous numbers."""
+        samples = (self.strings(column)[:2000].to_pylist() for column in range(len(self.names)))
+        return [
+            {marks[0] for cell in sample if len(marks := _marks(untypeset(cell))) == 1} for sample in samples
+        ]
 
-    def _plain_number(self, cell: str) -> str | None:
+    def _decimal_mark(self, cell: str, column: int) -> str:
+        """The decimal mark for a cell such as 1,234: that of its column, or else of the table."""
+        votes = self._votes[column] or set().union(*self._votes)
+        if len(votes) == 1:
+            return next(iter(votes))
+        if "." in cell and (self.separator == "," or not self._has_commas):
+            return "."
+        if "," in cell and self.separator == ";" and not votes:
+            return ","
+        raise InputError(
+            f"{cell!r} is ambiguous: its mark may be decimal or group thousands. "
+            "Save the file with decimal points and no grouping."
+        )
+
+    def _plain_number(self, cell: str, column: int) -> str | None:
         cell = untypeset(cell).strip()
         if cell.lower() in _BLANKS:
             return None
-        marks = _marks(cell)
-        if _EITHER.fullmatch(cell):
-            mark = self._decimal_mark or ("." if "." in cell and not self._has_commas else None)
-            if mark is None:
-                raise InputError(
-                    f"{cell!r} is ambiguous: its mark may be decimal or group thousands. "
-                    "Save the file with decimal points and no grouping."
-                )
-            marks = [mark]
+        marks = [self._decimal_mark(cell, column)] if _EITHER.fullmatch(cell) else _marks(cell)
         if marks:
             cell = re.sub(rf"[^\d{marks[0]}eEdD+-]", "", cell).replace(",", ".")
         number(cell)
@@ -126,14 +129,14 @@ class Table:
             plain = pc.if_else(pc.equal(cells, ""), None, cells)
             try:
                 values = plain.cast(pa.float64())
-                if pc.all(pc.is_finite(values), min_count=0).as_py():
+                if pc.all(pc.less(pc.abs(values), limits.MAGNITUDE), min_count=0).as_py():
                     return plain, values.to_numpy(zero_copy_only=False)
             except pa.ArrowInvalid:
                 pass  # read cell by cell, which finds other spellings and names the line of a fault
         rewritten = []
         for row, cell in enumerate(cells.to_pylist()):
             try:
-                rewritten.append(self._plain_number(cell))
+                rewritten.append(self._plain_number(cell, column))
             except InputError:
                 with located(self.at(row, column)):
                     raise

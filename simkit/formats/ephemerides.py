@@ -5,17 +5,27 @@ from pathlib import Path
 
 from simkit.core.errors import InputError, suggest
 from simkit.dynamics.ephemeris import Ephemeris
-from simkit.formats import cells, ephemeris_table
+from simkit.formats import cells, ephemeris_table, oem, opm, sp3, spk
 from simkit.formats.options import ReadOptions, WriteOptions
 from simkit.formats.text import Source
 
 Reader = Callable[[Source, ReadOptions], Ephemeris]
 
 # A test of the content, and the reader to use if it passes. Binary formats come first.
-READERS: Sequence[tuple[Callable[[Source], bool], Reader]] = ((cells.is_parquet, ephemeris_table.read),)
+READERS: Sequence[tuple[Callable[[Source], bool], Reader]] = (
+    (cells.is_parquet, ephemeris_table.read),
+    (spk.recognises, spk.read),
+    (oem.recognises, oem.read),
+    (opm.recognises, opm.read),
+    (sp3.recognises, sp3.read),
+)
 WRITERS: Mapping[str, Callable[[Ephemeris, Path, WriteOptions], None]] = {
     "csv": ephemeris_table.write_csv,
     "parquet": ephemeris_table.write_parquet,
+    "oem": oem.write_kvn,
+    "oem-xml": oem.write_xml,
+    "opm": opm.write,
+    "spk": spk.write,
 }
 
 

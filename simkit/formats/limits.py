@@ -4,4 +4,5 @@ FILE_BYTES = 2**30
 ROWS = 20_000_000  # of a Parquet table, or of states sampled from an SPK; both can be tiny on disk
 COLUMNS = 1000
 TITLE_LINES = 200  # above a table's header
+MAGNITUDE = 1e100  # of a number, so that no change of unit overflows
 NESTING = 32  # of XML and JSON

@@ -89,20 +89,20 @@ def _doppler(layout: Layout, role: str, labels: dict[str, NDArray[Any]], options
     if (far := np.abs(shift) > 1e-3 * nominal).any():  # 300 km/s
         row = int(np.argmax(far))
         raise InputError(
-            f"{layout.table.at(row)}: {received[row]:.10g} Hz is too far from the nominal {nominal[row]:.10g} "
-            "Hz to be a Doppler shift. Check `frequency`, `turnaround_ratio` and the column's unit."
+            f"{layout.table.at(row)}: {received[row]:.10g} Hz is too far from the nominal "
+            f"{nominal[row]:.10g} Hz for a Doppler shift. Check `frequency`, `turnaround_ratio` and the unit."
         )
     return shift
 
 
 def _wide(layout: Layout, labels: dict[str, NDArray[Any]], options: ReadOptions) -> _Scalars:
     table = layout.table
-    measured = {role: layout.numbers(role, TYPE_UNITS[role]) for role in layout.index if role in TYPE_UNITS}
+    measured = {role: layout.numbers(role, TYPE_UNITS[role]) for role in TYPE_UNITS if role in layout}
     if received := _received_role(layout):
         measured["doppler"] = _doppler(layout, received, labels, options)
     if "unit" in layout or ("sigma" in layout and len(measured) > 1):
         raise InputError(
-            f"{table.source.name}: a table with a column a type names units and sigmas in its header, "
+            f"{table.source.name}: a wide table names units and sigmas in its header, "
             "as in range_km and sigma_range_m. Rename or remove the unit or sigma column."
         )
     sigmas = np.full((len(table), len(measured)), np.nan)
@@ -156,11 +156,18 @@ def _labels(layout: Layout) -> dict[str, NDArray[Any]]:
     return labels
 
 
+def _measurements() -> set[str]:
+    return {*TYPE_UNITS, "value", "frequency", "received_frequency"}
+
+
+def measured_roles(source: Source, options: ReadOptions) -> set[str]:
+    """The roles of a table's columns that hold measurements."""
+    return _measurements() & set(read_layout(source, options, _measurements(), _EXPECTED).index)
+
+
 def read(source: Source, options: ReadOptions) -> Observations:
     """The observations in a table."""
-    layout = read_layout(
-        source, options, {*TYPE_UNITS, "value", "frequency", "received_frequency"}, _EXPECTED
-    )
+    layout = read_layout(source, options, _measurements(), _EXPECTED)
     table = layout.table
     if (frame := layout.constant("frame", "GCRF")) not in ("GCRF", "ICRF"):
         raise InputError(f"{source.name} is in the frame {frame[:20]!r}, but a table must be on GCRF axes.")

@@ -10,18 +10,37 @@ import pandas as pd
 from simkit.core.errors import InputError, suggest, warn
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.formats import cells, ephemerides, ephemeris_table, observation_table
+from simkit.formats import (
+    cells,
+    ephemerides,
+    ephemeris_table,
+    gmd,
+    iod,
+    observation_table,
+    tagged,
+    tdm,
+    tdm_writer,
+)
 from simkit.formats.options import PATHS, ReadOptions, WriteOptions, check_positive, choose_object
 from simkit.formats.text import Source
 from simkit.tracking.observations import Observations
 
 Reader = Callable[[Source, ReadOptions], Observations]
 
-# A test of a text file's content, and the reader to use if it passes.
-READERS: Sequence[tuple[Callable[[Source], bool], Reader]] = ()
+# A test of the content, and the reader to use if it passes. Binary formats come first.
+READERS: Sequence[tuple[Callable[[Source], bool], Reader]] = (
+    (cells.is_parquet, observation_table.read),
+    (tdm.recognises, tdm.read),
+    (gmd.recognises, gmd.read),
+    (iod.recognises, iod.read),
+    (tagged.recognises, tagged.read),
+)
 WRITERS: Mapping[str, Callable[[Observations, Path, WriteOptions], None]] = {
     "csv": observation_table.write_csv,
     "parquet": observation_table.write_parquet,
+    "tdm": tdm_writer.write_kvn,
+    "tdm-xml": tdm_writer.write_xml,
+    "gmd": gmd.write,
 }
 _STEEPEST = np.radians(100)  # noise can carry an elevation or a declination a little past the pole
 
@@ -38,12 +57,15 @@ def position_fixes(ephemeris: Ephemeris) -> Observations:
     )
 
 
+def reader_for(source: Source) -> Reader:
+    """The reader that the content calls for; that of tables if no other format claims it."""
+    return next((read for recognises, read in READERS if recognises(source)), observation_table.read)
+
+
 def _read(source: Source, options: ReadOptions) -> Observations:
     if (read_states := ephemerides.reader_for(source)) is not ephemeris_table.read:
         return position_fixes(read_states(source, options))
-    text_readers = () if cells.is_parquet(source) else READERS
-    read = next((read for recognises, read in text_readers if recognises(source)), observation_table.read)
-    return read(source, options)
+    return reader_for(source)(source, options)
 
 
 def _of_object(observations: Observations, wanted: str | None, source: str) -> Observations:

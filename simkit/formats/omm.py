@@ -22,7 +22,7 @@ _REQUIRED = {
 }
 _ALLOWED = {
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "TLE"),
-    "EPHEMERIS_TYPE": ("0", "2", "SGP4"),
+    "EPHEMERIS_TYPE": ("0", "0.0", "2", "SGP4"),
     "CENTER_NAME": ("EARTH",),
     "REF_FRAME": ("TEME",),
 }
@@ -30,7 +30,8 @@ _ALLOWED = {
 
 def recognises(source: Source) -> bool:
     """Whether the file is an OMM in any of its forms."""
-    return ccsds.kind(source) == "OMM" or bool(re.search(r"MEAN[_ ]MOTION", source.head.upper()))
+    named = re.search(r"MEAN[_ ]MOTION", source.head.upper()) and not tle.recognises(source.head)
+    return ccsds.kind(source) == "OMM" or bool(named)
 
 
 def _json_records(source: Source) -> Iterator[_Record]:

@@ -1,8 +1,8 @@
 """The one place where files are opened and decoded."""
 
 import codecs
-import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -60,7 +60,8 @@ class Source:
             raise InputError(f"{self.name} holds binary data where text is expected. Save it as UTF-8 text.")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return text.lstrip("\ufeff").replace("\n\ufeff", "\n")  # joined files keep their marks
+        text = text.lstrip("\ufeff").replace("\n\ufeff", "\n")  # joined files keep their marks
+        return unicodedata.normalize("NFC", text)  # so that an accented name equals itself in another file
 
     @cached_property
     def head(self) -> str:
@@ -115,6 +116,9 @@ def _decode(data: bytes, name: str) -> str:
             line = data.count(b"\n", 0, error.start) + 1
         if b"\x00" in data:
             return data.decode("latin-1")  # binary, which the caller refuses
+        mended = data.decode("utf-8", errors="replace")
+        if 2 * mended.count("\ufffd") < len(mended) - len(mended.encode("ascii", errors="ignore")):
+            raise InputError(f"{name}, line {line}: a stray byte in UTF-8 text. Retype the line.")
         if declared := _DECLARED.match(data[:200]):
             encoding = declared[1].decode()
         else:
@@ -136,9 +140,12 @@ def untypeset(text: str) -> str:
 
 def number(text: str) -> float:
     """A finite number with a decimal point, perhaps with a Fortran exponent."""
-    if _NUMBER.fullmatch(text) and math.isfinite(value := float(text.replace("D", "e").replace("d", "e"))):
-        return value
-    raise InputError(f"{text[:40]!r} is not a number. Write it like -1234.5 or 1.2e-3.")
+    if not _NUMBER.fullmatch(text):
+        raise InputError(f"{text[:40]!r} is not a number. Write it like -1234.5 or 1.2e-3.")
+    value = float(text.lower().replace("d", "e"))
+    if abs(value) >= limits.MAGNITUDE:
+        raise InputError(f"{text[:40]} is over the limit of {limits.MAGNITUDE:g}. Check the number.")
+    return value
 
 
 @contextmanager
