@@ -16,11 +16,9 @@ from simkit.core.kernels.lanes import (
     Pointer,
     add_to,
     address,
-    matrix,
     matrix_at,
     split,
     transpose,
-    vector,
     vector_at,
 )
 from simkit.core.parameters import Parameter
@@ -34,8 +32,7 @@ from simkit.environment.gravity_field import GravityField, egm96, read_gfc
 Mu = Annotated[float, Quantity("m3/s2", least=1e14, most=1e15)]
 Degree = Annotated[int, Field(ge=0, le=harmonics.HIGHEST_DEGREE, strict=True)]
 
-# The kernel's constants: the radius, then where each packed triple of series starts.
-_RADIUS, _FIRST, _SECOND_X, _SECOND_YZ, _HEADER = range(5)
+_RADIUS, _FIELD = range(2)  # the kernel's constants
 
 
 class PointMass(Table):
@@ -109,15 +106,13 @@ def gravity(point: Pointer, own: Pointer, constants: Pointer, partials: int) -> 
     pole = split(to_itrf)[2]
     fixed = (to_itrf @ position) * (1 / radius)
     sphere, bulge = central_field(position, pole)
-    rest = harmonics.sum_series(address(constants, int(constants[_FIRST])), fixed) @ to_itrf
+    rest = harmonics.field_acceleration(address(constants, _FIELD), fixed) @ to_itrf
     per_mu = sphere + (j2 * radius**2 * bulge + rest)
     add_to(point, ACCELERATION, mu * per_mu)
     if partials:
         set_partial(own, 0, per_mu)
         set_partial(own, 1, mu * radius**2 * bulge)
-        xx, xy, xz = split(harmonics.sum_series(address(constants, int(constants[_SECOND_X])), fixed))
-        yy, yz, zz = split(harmonics.sum_series(address(constants, int(constants[_SECOND_YZ])), fixed))
-        second = matrix(vector(xx, xy, xz), vector(xy, yy, yz), vector(xz, yz, zz))
+        second = harmonics.field_gradient(address(constants, _FIELD), fixed)
         unit, inverse = direction(position)
         strength = mu * inverse * inverse * inverse
         gradient = oblateness_gradient(unit, pole, strength * j2 * radius**2 * inverse * inverse)
@@ -126,27 +121,32 @@ def gravity(point: Pointer, own: Pointer, constants: Pointer, partials: int) -> 
 
 
 @lru_cache(maxsize=16)
-def _prepare(settings: Gravity, file: Stamp | None, epoch: int) -> Force:
-    field = settings.field(epoch)
-    order = getattr(settings, "order", None)
+def _load(settings: Gravity, file: Stamp | None, epoch: int) -> GravityField:
+    return settings.field(epoch)
+
+
+def static_field(context: Context) -> GravityField:
+    """The field that the [forces] table names; the same object for as long as it is memoised."""
+    settings = context.forces.gravity
+    if isinstance(settings, Icgem):
+        return _load(settings, stamp(settings.file), context.environment.epoch)
+    return _load(settings, None, 0)
+
+
+@lru_cache(maxsize=16)
+def _prepare(field: GravityField, order: int | None) -> Force:
     series = (field.c - 1j * field.s)[:, : None if order is None else order + 1]
     series[0, 0] -= 1
     j2 = 0.0
     if len(series) > 2:
         j2, series[2, 0] = -math.sqrt(5) * series[2, 0].real, 0
-    x, y, z = harmonics.differentiate(series / field.radius**2)
-    of_x, of_y, of_z = (harmonics.differentiate(first / field.radius) for first in (x, y, z))
-    packed = [harmonics.pack(three) for three in ([x, y, z], of_x, [of_y[1], of_y[2], of_z[2]])]
-    starts = _HEADER + np.cumsum([0, len(packed[0]), len(packed[1])])
     parameters = Parameter("mu", field.mu, "m3/s2"), Parameter("j2", float(j2))
-    constants = np.concatenate([[field.radius], starts, *packed])
+    constants = np.concatenate([[field.radius], harmonics.pack_field(series, field.radius)])
     return Force("gravity", gravity, constants, parameters, central=(field.mu, j2 * field.radius**2))
 
 
 def build(settings: Gravity, context: Context) -> list[Force]:
-    if isinstance(settings, Icgem):
-        return [_prepare(settings, stamp(settings.file), context.environment.epoch)]
-    return [_prepare(settings, None, 0)]
+    return [_prepare(static_field(context), getattr(settings, "order", None))]
 
 
 KEY = ForceKey(

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from simkit.core.arrays import Floats
 from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import Pointer, Vector, address, split, spread, sqrt, vector
+from simkit.core.kernels.lanes import Matrix, Pointer, Vector, address, matrix, split, spread, sqrt, vector
 
 Series: TypeAlias = NDArray[np.complex128]
 HIGHEST_DEGREE = 600  # the scaled recursion stays within the range of a double up to here
+_SECOND_X, _SECOND_YZ, _FIRST = range(3)  # a packed field: where two triples start, and then the first
 _TERM = 7  # numbers a term: the recursion's factor, three cosine and three sine coefficients
 
 
@@ -67,3 +68,25 @@ def sum_series(packed: Pointer, position: Vector) -> Vector:
         total += cosine * with_cosine + sine * with_sine
         cosine, sine = x * cosine - y * sine, x * sine + y * cosine
     return total
+
+
+def pack_field(series: Series, radius: float) -> Floats:
+    """The first and second derivatives of a potential, for `field_acceleration` and `field_gradient`."""
+    x, y, z = differentiate(series / radius**2)
+    of_x, of_y, of_z = (differentiate(first / radius) for first in (x, y, z))
+    packed = [pack(three) for three in ([x, y, z], of_x, [of_y[1], of_y[2], of_z[2]])]
+    return np.concatenate([_FIRST + np.cumsum([len(packed[0]), len(packed[1])]), *packed])
+
+
+@inline
+def field_acceleration(field: Pointer, position: Vector) -> Vector:
+    """The Earth-fixed acceleration over mu, at a position in units of the field's radius."""
+    return sum_series(address(field, _FIRST), position)
+
+
+@inline
+def field_gradient(field: Pointer, position: Vector) -> Matrix:
+    """The derivative of `field_acceleration` by the position in metres."""
+    xx, xy, xz = split(sum_series(address(field, int(field[_SECOND_X])), position))
+    yy, yz, zz = split(sum_series(address(field, int(field[_SECOND_YZ])), position))
+    return matrix(vector(xx, xy, xz), vector(xy, yy, yz), vector(xz, yz, zz))

@@ -1,10 +1,11 @@
-"""Solar radiation pressure on a sphere (Montenbruck and Gill, Satellite Orbits, section 3.4)."""
+"""Solar radiation pressure on a sphere or on plates (Montenbruck and Gill, Satellite Orbits, section 3.4)."""
 
 from typing import Annotated, Literal
 
 import numpy as np
 
 from simkit.core.constants import ASTRONOMICAL_UNIT, SOLAR_PRESSURE_AT_1_AU
+from simkit.core.errors import warn
 from simkit.core.kernels.elementary import direction
 from simkit.core.kernels.jit import Plugin
 from simkit.core.kernels.lanes import Pointer, add_to, outer, vector_at
@@ -12,14 +13,23 @@ from simkit.core.parameters import Parameter
 from simkit.core.settings import ByModel, Table
 from simkit.dynamics.central import point_mass_gradient
 from simkit.dynamics.force import Context, Force, ForceKey
+from simkit.dynamics.forces import plates
 from simkit.dynamics.point import ACCELERATION, BY_POSITION, POSITION, SUN, parameter, set_partial
 from simkit.dynamics.shadow import sunlight
+
+_FLUX = SOLAR_PRESSURE_AT_1_AU * ASTRONOMICAL_UNIT**2  # pressure times the squared distance from the Sun
 
 
 class Cannonball(Table):
     """Pressure along the Sun line, on `srp_area` with coefficient `cr`."""
 
     model: Literal["cannonball"] = "cannonball"
+
+
+class Plates(Table):
+    """Pressure on the spacecraft's `plates`, scaled by `cr`."""
+
+    model: Literal["plates", "box-wing"] = "plates"
 
 
 @Plugin
@@ -38,11 +48,36 @@ def cannonball_radiation(point: Pointer, own: Pointer, constants: Pointer, parti
         add_to(point, BY_POSITION, spreading + outer(cr * in_full_sun * away, share_gradient))
 
 
-def build(_: Cannonball, context: Context) -> list[Force]:
+@Plugin
+def plate_radiation(point: Pointer, own: Pointer, constants: Pointer, partials: int) -> None:
+    position, sun = vector_at(point, POSITION), vector_at(point, SUN)
+    cr, per_mass = parameter(own, 0), 1.0 / parameter(own, 1)
+    to_sun, inverse = direction(sun - position)
+    share, share_gradient = sunlight(position, sun)
+    in_full_sun = _FLUX * inverse * inverse * per_mass
+    scale = cr * share * in_full_sun
+    push, by_direction = plates.push(point, constants, to_sun, scale, partials)
+    add_to(point, ACCELERATION, scale * push)
+    if partials:
+        set_partial(own, 0, share * in_full_sun * push)
+        set_partial(own, 1, -per_mass * scale * push)
+        moving = (scale * inverse) * (outer(2.0 * push + by_direction @ to_sun, to_sun) - by_direction)
+        add_to(point, BY_POSITION, moving + outer(cr * in_full_sun * push, share_gradient))
+
+
+def build(settings: Cannonball | Plates, context: Context) -> list[Force]:
     craft = context.spacecraft
-    constants = np.array([SOLAR_PRESSURE_AT_1_AU * ASTRONOMICAL_UNIT**2 * craft.srp_area])
+    if isinstance(settings, Plates):
+        kernel, constants = plate_radiation, plates.pack(craft, light=True)
+    else:
+        kernel, constants = cannonball_radiation, np.array([_FLUX * craft.srp_area])
+        if craft.plates and "srp_area" not in craft.model_fields_set:
+            warn(
+                f"Radiation pressure acts on a cannonball of the default {craft.srp_area:g} m2, not on the "
+                'plates. Set srp = "plates" in [forces], or give `srp_area`.'
+            )
     parameters = Parameter("cr", craft.cr), Parameter("mass", craft.mass, "kg")
-    return [Force("radiation pressure", cannonball_radiation, constants, parameters, shadowed=True)]
+    return [Force("radiation pressure", kernel, constants, parameters, shadowed=True)]
 
 
-KEY = ForceKey(Annotated[Cannonball | None, ByModel()], None, "Solar radiation pressure.", build)
+KEY = ForceKey(Annotated[Cannonball | Plates | None, ByModel()], None, "Solar radiation pressure.", build)

@@ -1,4 +1,4 @@
-"""The Sun, the Moon and the planets as point masses (Montenbruck and Gill, Satellite Orbits, section 3.3.1)."""
+"""Sun, Moon and planets as point masses (Montenbruck and Gill, Satellite Orbits, section 3.3.1)."""
 
 from functools import lru_cache
 from typing import Annotated, Any
