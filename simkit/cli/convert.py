@@ -21,7 +21,7 @@ def _quantity(text: str | None, unit: str, option: str) -> float | None:
 
 
 def _ratio(text: str | None) -> float | None:
-    from simkit.formats.text import located, number
+    from simkit.core.text import located, number
 
     if text is None:
         return None

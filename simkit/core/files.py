@@ -16,6 +16,11 @@ def bundled(folder: str) -> Path:
     return installed if installed.is_dir() else PACKAGE.parent / folder
 
 
+def bundled_scenarios() -> dict[str, Path]:
+    """The scenarios that come with simkit, by name."""
+    return {path.stem: path for path in sorted(bundled("scenarios").glob("*.toml"))}
+
+
 def cache_folder() -> Path:
     """The folder for compiled kernels and parsed tables. Deleting it is always safe."""
     if chosen := os.environ.get("SIMKIT_CACHE"):

@@ -10,7 +10,15 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic_core import core_schema
 
 from simkit.core.errors import InputError, suggest
@@ -40,7 +48,7 @@ def numbers_in(given: Any, unit: str) -> list[float]:
         return parse_quantity(given, unit)
     if isinstance(given, list | tuple | np.ndarray):
         return [number for item in given for number in numbers_in(item, unit)]
-    if isinstance(given, Real) and not isinstance(given, bool) and not 1e300 < abs(given) < math.inf:
+    if isinstance(given, Real) and not isinstance(given, bool) and not 1e300 < abs(given) < math.inf:  # type: ignore[operator]
         return [float(given)]
     raise InputError(
         f"Expected a number{f' in {unit}, or a string with a unit' * bool(unit)}; got {given!r}."
@@ -143,7 +151,38 @@ def _find_file(path: Path, info: ValidationInfo) -> Path:
     return Path(found.resolve())
 
 
-InputFile = Annotated[Path, AfterValidator(_find_file)]
+def _portable(path: Path) -> str:
+    """A bundled file by a name that holds in any installation."""
+    folder = path.parent.name
+    is_bundled = folder in ("kernels", "scenarios", "tle") and path.parent == bundled(folder)
+    return f"bundled:{folder}/{path.name}" if is_bundled else str(path)
+
+
+def _name(given: Any) -> Any:
+    if isinstance(given, int) and not isinstance(given, bool):
+        return str(given)
+    if isinstance(given, str) and not 0 < len(given.strip()) <= 200:
+        raise InputError("A name needs 1 to 200 characters.")
+    return given
+
+
+def as_list(given: Any) -> Any:
+    """Lets one item stand for a list of one."""
+    return given if isinstance(given, list | tuple) or given is None else [given]
+
+
+def flatten(given: Any, prefix: str = "") -> Any:
+    """Join nested tables into dotted keys, since TOML reads `site.A.position` with no quotes as tables."""
+    if not isinstance(given, dict):
+        return given
+    flat: dict[str, Any] = {}
+    for key, value in given.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+InputFile = Annotated[Path, AfterValidator(_find_file), PlainSerializer(_portable, when_used="json")]
 Number = Annotated[float, Quantity()]
 Length = Annotated[float, Quantity("m")]
 Seconds = Annotated[float, Quantity("s")]

@@ -1,8 +1,9 @@
-"""Quantities with units, as people write them: "18 arcsec", "1 d", "6990.1 1617.5 22.7 km", "398600 km3/s2"."""
+"""Quantities with units, as people write them: "18 arcsec", "6990.1 1617.5 22.7 km", "398600 km3/s2"."""
 
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from simkit.core.constants import ASTRONOMICAL_UNIT, DAY
@@ -55,6 +56,7 @@ def _plain(text: str) -> str:
     return text.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-").strip()
 
 
+@lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit:
     """The SI factor and dimension of a unit such as "km/s", "km3/s2" or "kg m^-3". "" has no dimension."""
     text = _plain(text)
@@ -82,7 +84,8 @@ def conversion(unit: str, target: str) -> float:
 
 def parse_quantity(text: str, target: str) -> list[float]:
     """The numbers in `text`, converted to `target`. With no unit they are taken to be in `target`."""
-    plain, numbers, position = _plain(text), [], 0
+    plain, position = _plain(text), 0
+    numbers: list[float] = []
     while number := _NUMBER.match(plain, position):
         if numbers and not number[0][0].isspace():
             break

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from simkit.core.arrays import Floats
 from simkit.core.kernels.jit import inline, kernel
@@ -22,7 +21,6 @@ from simkit.core.kernels.lanes import (
     matrix_at,
     put,
     spread,
-    to_blocks,
     vector,
     vector_at,
     where,
@@ -132,8 +130,8 @@ class Arc(Trajectory):
     edges: Floats  # between the steps, in order of time, from -inf to inf
     records: Floats  # (step, 3, RECORD)
     sensitivities: Floats  # (step, group, TERMS, 3, WIDTH)
-    columns: int  # of the sensitivities: the initial state, then parameters; 0 if none were asked for
-    sweeps: int  # the work done: evaluations of all forces on a step's nodes
+    columns: int = 0
+    sweeps: int = 0  # the work done: evaluations of all forces on a step's nodes
 
     def __repr__(self) -> str:
         return f"<Arc: {self.first:g} to {self.last:g} s in {len(self.records)} steps>"
@@ -144,22 +142,10 @@ class Arc(Trajectory):
         return out
 
     def chain(self, times: Floats, partials: Floats) -> Floats:
-        """Turn partials by the state at each time into partials (k * WIDTH, columns) by the arc's inputs.
-
-        Both arguments are blocks, as for `motion`; the first six rows of `partials` are used.
-        """
         if not self.columns:
-            raise ValueError("This arc was integrated without sensitivities.")
+            return super().chain(times, partials)
         out = np.empty((len(times) * WIDTH, self.sensitivities.shape[1] * WIDTH))
         _chain_rule(
             self.edges, self.records, self.sensitivities, times, partials, np.empty((3 * TERMS, WIDTH)), out
         )
         return out[:, : self.columns]
-
-    def transition(self, t: ArrayLike) -> Floats:
-        """Partials (n, 6, columns) of the state at n times by the initial state and the parameters."""
-        times = self._checked(t)
-        rows = self.chain(
-            to_blocks(np.repeat(times, 6)[:, None]), to_blocks(np.tile(np.eye(6), (len(times), 1)))
-        )
-        return rows[: 6 * len(times)].reshape(len(times), 6, self.columns)

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simkit.core.arrays import Floats
 from simkit.core.kernels.lanes import WIDTH, aligned_empty
+from simkit.core.parameters import Parameter
 from simkit.dynamics import point
 from simkit.dynamics.arc import Arc
 from simkit.dynamics.force import Impulse
 from simkit.dynamics.integrator import collocation, grid, stepping
 from simkit.dynamics.integrator.events import REENTRY_HEIGHT
 from simkit.dynamics.model import ForceModel
-from simkit.dynamics.trajectory import OrbitEndedError
-from simkit.environment import time
+from simkit.dynamics.trajectory import OrbitEndedError, moment
 
 TOLERANCE = 1e-5  # m/s: the last two Chebyshev terms of a step's acceleration, times the step
 _MOST_STEPS = 2_000_000
@@ -101,7 +102,7 @@ class _Run:
     def kick(self, impulse: Impulse, forward: bool) -> None:
         """Apply an impulse to the states and their sensitivities, or undo it."""
         names = [parameter.name for parameter in impulse.parameters]
-        for index in np.flatnonzero(self.orbits["status"] == stepping.ARRIVED):
+        for index in np.flatnonzero(self.orbits["status"] == stepping.ARRIVED).tolist():
             values = np.array(self.model.values(names, self.changed[index]))
             known = self.orbits["state"][index].copy()
             before = known.copy()
@@ -128,7 +129,7 @@ class _Run:
 
 
 def _ending(epoch: int, t: float, status: int) -> OrbitEndedError:
-    when = f"{time.format_time(int(time.after(epoch, t)), digits=0)} UTC ({t:.0f} s after the start)"
+    when = moment(epoch, t)
     if status == stepping.REENTERED:
         return OrbitEndedError(
             f"The satellite re-enters: it is below {REENTRY_HEIGHT / 1e3:.0f} km at {when}. "
@@ -227,3 +228,20 @@ def propagate_state(
     if isinstance(arc, OrbitEndedError):
         raise arc
     return arc
+
+
+@dataclass(frozen=True, eq=False)
+class NumericalPropagator:
+    """A force model as a `Propagator`."""
+
+    model: ForceModel
+    tolerance: float = TOLERANCE
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return self.model.parameters
+
+    def propagate_many(
+        self, states: ArrayLike, span: tuple[float, float], **options: Any
+    ) -> list[Arc | OrbitEndedError]:
+        return propagate_many(self.model, states, span, tolerance=self.tolerance, **options)

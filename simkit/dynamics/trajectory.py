@@ -1,6 +1,8 @@
 """A path through space that can be read at any time: what tracking and the studies work from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.kernels.lanes import from_blocks, to_blocks
+from simkit.core.parameters import Parameter
 from simkit.environment import time
 
 
@@ -25,6 +28,7 @@ class Trajectory(ABC):
     epoch: int
     first: float
     last: float
+    columns: int = 0  # of its partials: the initial state, then parameters; 0 if it has none
 
     @abstractmethod
     def motion(self, times: Floats) -> Floats:
@@ -33,12 +37,19 @@ class Trajectory(ABC):
         Velocity and acceleration are the derivatives of this position. The times are not checked.
         """
 
+    def chain(self, times: Floats, partials: Floats) -> Floats:
+        """Turn partials by the state at each time into partials (k * WIDTH, columns) by the inputs.
+
+        Both arguments are blocks, as for `motion`; the first six rows of `partials` are used.
+        """
+        raise ValueError("This trajectory was computed without partials.")
+
     def require(self, first: float, last: float) -> None:
         """Refuse times outside the span."""
         if not (self.first - 1e-9 <= first and last <= self.last + 1e-9):
             raise InputError(
-                f"The trajectory runs from {self.first:g} to {self.last:g} s after {time.format_time(self.epoch)}; "
-                f"it was asked for {first:g} to {last:g} s. Propagate over a longer span."
+                f"The trajectory runs from {self.first:g} to {self.last:g} s after "
+                f"{time.format_time(self.epoch)}, but is needed from {first:g} to {last:g} s."
             )
 
     def _checked(self, t: ArrayLike) -> Floats:
@@ -51,3 +62,45 @@ class Trajectory(ABC):
         """States (n, 6) in m and m/s, at n times in seconds after the epoch."""
         times = self._checked(t)
         return from_blocks(self.motion(to_blocks(times[:, None]))[:, :6], len(times))
+
+    def transition(self, t: ArrayLike) -> Floats:
+        """Partials (n, 6, columns) of the state at n times by the initial state and the parameters."""
+        times = self._checked(t)
+        units = to_blocks(np.tile(np.eye(6), (len(times), 1)))
+        rows = self.chain(to_blocks(np.repeat(times, 6)[:, None]), units)
+        return rows[: 6 * len(times)].reshape(len(times), 6, self.columns)
+
+
+class Propagator(Protocol):
+    """Turns initial states into trajectories: numerically, or by SGP4."""
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]: ...
+
+    def propagate_many(
+        self,
+        states: ArrayLike,
+        span: tuple[float, float],
+        *,
+        start: float = 0.0,
+        changed: Sequence[Mapping[str, float]] | None = None,
+        solved: Sequence[str] | None = None,
+    ) -> Sequence[Trajectory | OrbitEndedError]:
+        """Follow GCRF states (n, 6), given at `start`, over `span`; times are seconds after the epoch.
+
+        `changed` gives each orbit its own values for some of the parameters. If `solved` is not None, the
+        trajectories carry partials by the initial state and then by the parameters that it names.
+        """
+
+
+def survivor(results: Sequence[Trajectory | OrbitEndedError]) -> Trajectory:
+    """The trajectory of a single orbit, or else the error that ended it, raised."""
+    (result,) = results
+    if isinstance(result, OrbitEndedError):
+        raise result
+    return result
+
+
+def moment(epoch: int, t: float) -> str:
+    """A time, for a message."""
+    return f"{time.format_time(int(time.after(epoch, t)), digits=0)} UTC ({t:.0f} s after the start)"

@@ -68,4 +68,4 @@ def positions(names: Sequence[str], instants: Ints, kernels: Sequence[Path] = ()
         finally:
             for path in paths:
                 spiceypy.unload(path)
-    return 1e3 * np.array(found)
+    return np.asarray(1e3 * np.array(found))

@@ -34,6 +34,15 @@ Utc = Annotated[str, BeforeValidator(_utc_text)]
 Moment = Annotated[str | float, BeforeValidator(_moment)]  # a UTC time, or the time elapsed since `start`
 
 
+def _pairs(given: Any) -> Any:
+    """Lets one pair stand for a list of one."""
+    single = isinstance(given, list | tuple) and given and not isinstance(given[0], list | tuple)
+    return [given] if single else given
+
+
+Windows = Annotated[tuple[tuple[Moment, Moment], ...], BeforeValidator(_pairs)]
+
+
 @lru_cache(maxsize=256)
 def instant(utc: str) -> int:
     """The instant of a validated `Utc`."""

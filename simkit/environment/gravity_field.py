@@ -80,7 +80,7 @@ def _weight(words: list[str], epoch: int, reference: dict[tuple[str, str], int])
 
 
 def _header(path: Path, lines: list[str]) -> tuple[dict[str, str], int]:
-    header = {}
+    header: dict[str, str] = {}
     for number, line in enumerate(lines, 1):
         words = line.lower().split()
         if words and words[0].startswith("end_of_head"):

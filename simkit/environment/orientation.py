@@ -34,7 +34,7 @@ class Factors(NamedTuple):
 
 
 def _read_iers_tables() -> Floats:
-    """Rows of day since 2000, UT1 - UTC, pole x, pole y: the final series, then the rapid one and forecast."""
+    """Rows of day since 2000, UT1 - UTC, pole x, pole y: final values, then rapid ones and forecasts."""
     from astropy.utils import iers  # slow to import and to parse, hence the cache around this function
 
     final = iers.IERS_B.read(astropy_iers_data.IERS_B_FILE)

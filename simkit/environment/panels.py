@@ -56,7 +56,9 @@ class Days(NamedTuple):
     def nodes(self) -> Ints:
         """The instants (days, TERMS) at which a table samples its quantity."""
         starts = self.midnight + np.arange(self.first, self.last + 1) * time.DAY_NS
-        return starts[:, None] + np.rint((_NODES + 1) / 2 * time.DAY_NS).astype(np.int64)
+        return np.add(
+            starts[:, None], np.rint((_NODES + 1) / 2 * time.DAY_NS).astype(np.int64), dtype=np.int64
+        )
 
 
 def fit(samples: Floats) -> Floats:

@@ -20,6 +20,7 @@ from simkit.environment.orientation import IERS, Factors, Orientation
 # The vectors in `Environment.table`. The first three are the rows of the celestial matrix.
 ANGLES, SPIN, SUN, MOON = 3, 4, 5, 6
 MOST_DAYS = 20000
+MARGIN = 900.0  # s; the polynomials hold this far past their days, for count intervals and clock errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,9 @@ class Environment:
         return panels.sample(self.table, times)
 
     def require(self, first: float, last: float) -> None:
-        """Refuse to extrapolate beyond the tabulated days."""
+        """Refuse times more than MARGIN beyond the tabulated days."""
         begin, end = self.days.span
-        if not (begin <= first and last <= end):
+        if not (begin - MARGIN <= first and last <= end + MARGIN):
             raise ValueError(f"The tables cover {begin:g} to {end:g} s, not {first:g} to {last:g} s.")
 
     def to_itrf(self, t: ArrayLike) -> Floats:
@@ -109,7 +110,8 @@ def environment(
     """The environment from `first` to `last` seconds after `epoch`. Tables are reused between calls."""
     midnight = _midnight(epoch)
     begin, end = epoch + round(min(first, 0) * time.SECOND), epoch + round(max(last, 0) * time.SECOND)
-    days = panels.Days(epoch, midnight, (begin - midnight) // time.DAY_NS, (end - midnight) // time.DAY_NS)
+    last_day = max(end - midnight - 1, 0) // time.DAY_NS
+    days = panels.Days(epoch, midnight, (begin - midnight) // time.DAY_NS, last_day)
     if days.last - days.first > MOST_DAYS:
         raise InputError(
             f"The arc spans {days.last - days.first} days; the limit is {MOST_DAYS}. Check the dates."

@@ -117,7 +117,7 @@ def from_mjd(whole: ArrayLike, fraction: ArrayLike = 0.0, scale: str = "UTC") ->
 def julian_date(instants: ArrayLike, scale: str) -> tuple[Floats, Floats]:
     """Two-part Julian dates on `scale`, as ERFA takes them."""
     days, within = to_days(instants, scale)
-    return JD_2000 + days, within / DAY_NS
+    return np.add(JD_2000, days, dtype=np.float64), within / DAY_NS
 
 
 def _split(text: str, scale: str) -> tuple[int, int]:
@@ -167,7 +167,7 @@ def format_times(instants: ArrayLike, scale: str = "UTC", digits: int | None = N
         digits = next(n for n in (3, 6, 9) if not (within % 10 ** (9 - n)).any())
     leaping = within >= DAY_NS
     readings = _ORIGIN + (days * DAY_NS + within - leaping * SECOND).astype("m8[ns]")
-    texts = np.datetime_as_string(readings).astype(f"U{20 + digits if digits else 19}")
+    texts: NDArray[np.str_] = np.datetime_as_string(readings).astype(f"U{20 + digits if digits else 19}")
     for index in np.flatnonzero(leaping):
         texts[index] = f"{texts[index][:17]}60{texts[index][19:]}"
     return texts

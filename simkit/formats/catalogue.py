@@ -6,10 +6,10 @@ from pathlib import Path
 
 from simkit.core.errors import InputError, suggest, warn
 from simkit.core.files import write_text
+from simkit.core.text import Source
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.formats import omm, tle
-from simkit.formats.text import Source
 
 STALE_DAYS = 14
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
 
+from simkit.core import limits
 from simkit.core.errors import InputError, suggest
+from simkit.core.text import Source, located, number
 from simkit.core.units import conversion
 from simkit.environment import time
-from simkit.formats import limits
 from simkit.formats.options import WriteOptions
-from simkit.formats.text import Source, located, number
 
 _KVN_KIND = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=", re.IGNORECASE | re.MULTILINE)
 _XML_KIND = re.compile(r"<(?:\w+:)?(tdm|oem|opm|omm)[\s>]", re.IGNORECASE)

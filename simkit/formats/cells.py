@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simkit.core import limits
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
-from simkit.formats import limits
+from simkit.core.text import Source, located, number, untypeset
 from simkit.formats.tables import unguard
-from simkit.formats.text import Source, located, number, untypeset
 
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a thousand and more, or one and a bit

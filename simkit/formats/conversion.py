@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Literal
 
 from simkit.core.errors import InputError, suggest
+from simkit.core.text import Source
 from simkit.formats import catalogue, cells, ephemerides, ephemeris_table, observation_table, observations
 from simkit.formats.options import ReadOptions
-from simkit.formats.text import Source
 
 Content = Literal["observations", "states", "elements"]
 _EXTENSIONS = {"bsp": "spk", "pq": "parquet"}

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from simkit.core import limits
 from simkit.core.errors import InputError, warn
-from simkit.formats import limits
+from simkit.core.text import Source, untypeset
 from simkit.formats.cells import Table
 from simkit.formats.tables import unguard
-from simkit.formats.text import Source, untypeset
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the likeliest to stand inside a cell come last
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

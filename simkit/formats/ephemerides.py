@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from simkit.core.errors import InputError, suggest
+from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.formats import cells, ephemeris_table, oem, opm, sp3, spk
 from simkit.formats.options import ReadOptions, WriteOptions
-from simkit.formats.text import Source
 
 Reader = Callable[[Source, ReadOptions], Ephemeris]
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from simkit.core.errors import InputError, suggest
+from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment.frames import FRAMES
 from simkit.formats import ccsds, states, tables
 from simkit.formats.headings import read_layout
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
-from simkit.formats.text import Source
 
 _EXPECTED = (
     "An ephemeris is read from OEM, OPM, SP3, SPK, or a table whose header names a time and "

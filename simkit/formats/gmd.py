@@ -12,11 +12,11 @@ from typing import Any
 
 from simkit.core.errors import InputError
 from simkit.core.files import write_text
+from simkit.core.text import Source, number
 from simkit.environment import time
 from simkit.formats import names, rows
 from simkit.formats.options import ReadOptions, WriteOptions
 from simkit.formats.rows import Row
-from simkit.formats.text import Source, number
 from simkit.tracking.observations import Observations
 
 _ORIGIN_TO_2000 = 21544 * time.DAY_NS + time.DAY_NS // 2

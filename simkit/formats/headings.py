@@ -9,12 +9,12 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.text import Source, located
 from simkit.core.units import conversion, parse_unit
 from simkit.environment import time
 from simkit.formats import cells, delimited, times
 from simkit.formats.cells import Table
 from simkit.formats.options import ReadOptions
-from simkit.formats.text import Source, located
 from simkit.tracking.observables import TYPE_UNITS
 
 _SPELLINGS = {

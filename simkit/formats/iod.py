@@ -7,10 +7,10 @@ from collections import Counter
 import numpy as np
 
 from simkit.core.errors import InputError, warn
+from simkit.core.text import Source, located
 from simkit.environment import time
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather, radec_to_gcrf
-from simkit.formats.text import Source, located
 from simkit.tracking.observations import Observations
 
 _START = r"(?P<object>\w{5}) .{0,10}? (?P<site>\d{4}) +(?:[A-Z] +)?(?P<time>\d{8,17})(?!\d)"

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.text import Source, located
 from simkit.formats import tables
 from simkit.formats.headings import Layout, heading, read_layout, unit_factor
 from simkit.formats.options import PATHS, ReadOptions, WriteOptions
-from simkit.formats.text import Source, located
 from simkit.tracking.observables import TYPE_UNITS
 from simkit.tracking.observations import Observations, file_factors
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
 from simkit.formats import (
@@ -22,7 +23,6 @@ from simkit.formats import (
     tdm_writer,
 )
 from simkit.formats.options import PATHS, ReadOptions, WriteOptions, check_positive, choose_object
-from simkit.formats.text import Source
 from simkit.tracking.observations import Observations
 
 Reader = Callable[[Source, ReadOptions], Observations]

@@ -6,11 +6,11 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.text import located
 from simkit.environment import frames
 from simkit.formats import ccsds, names, states
 from simkit.formats.ccsds import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
-from simkit.formats.text import located
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 LOWER = np.tril_indices(6)

@@ -9,12 +9,12 @@ import numpy as np
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, warn
 from simkit.core.files import write_text
+from simkit.core.text import Source, located, number
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
 from simkit.formats import ccsds, odm, states, times
 from simkit.formats.ccsds import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions
-from simkit.formats.text import Source, located, number
 
 _Pairs = list[tuple[str, str]]
 

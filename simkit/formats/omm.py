@@ -4,11 +4,12 @@ import json
 import re
 from collections.abc import Iterator
 
+from simkit.core import limits
 from simkit.core.errors import InputError
+from simkit.core.text import Source, located, number
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
-from simkit.formats import ccsds, delimited, limits, tle
-from simkit.formats.text import Source, located, number
+from simkit.formats import ccsds, delimited, tle
 
 _Record = tuple[str, dict[str, str]]  # its place in the file, and its values by keyword
 _REQUIRED = {

@@ -6,11 +6,11 @@ import numpy as np
 
 from simkit.core.errors import InputError, warn
 from simkit.core.files import write_text
+from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
 from simkit.formats import ccsds, odm, states
 from simkit.formats.options import ReadOptions, WriteOptions
-from simkit.formats.text import Source
 
 _SPACECRAFT_KEYS = ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")
 

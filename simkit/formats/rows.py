@@ -11,9 +11,9 @@ import pandas as pd
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, warn
+from simkit.core.text import Source, located
 from simkit.environment import frames
 from simkit.formats.options import WriteOptions
-from simkit.formats.text import Source, located
 from simkit.tracking.observations import Observations
 
 ANGLES = ("azimuth", "elevation", "right_ascension", "declination")

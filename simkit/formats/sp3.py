@@ -7,10 +7,10 @@ from collections import defaultdict
 import numpy as np
 
 from simkit.core.errors import InputError, warn
+from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.formats import states, times
 from simkit.formats.options import ReadOptions, choose_object
-from simkit.formats.text import Source
 
 _SCALES = {"GPS": "GPS", "QZS": "GPS", "GAL": "GST", "BDT": "BDT", "TAI": "TAI", "UTC": "UTC", "CCC": "GPS"}
 _EPOCH = re.compile(r"\* +(\d{4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d{0,2})\.(\d*)", re.ASCII)

@@ -15,16 +15,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simkit.core import limits
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import EARTH_MU
 from simkit.core.errors import InputError, warn
 from simkit.core.files import replacing
+from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.formats import limits, names, states
+from simkit.formats import names, states
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
 from simkit.formats.spk_fit import best_scheme
-from simkit.formats.text import Source
 
 TOLERANCE = 1e-3  # m
 _EARTH = 399

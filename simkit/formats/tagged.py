@@ -5,10 +5,10 @@ import re
 from collections import Counter
 
 from simkit.core.errors import InputError, warn
+from simkit.core.text import Source, located, number
 from simkit.formats import observation_table, times
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather
-from simkit.formats.text import Source, located, number
 from simkit.tracking.observations import Observations
 
 # The types of each tag's values, and their unit in SI: km, km/s and degrees.

@@ -15,12 +15,12 @@ import numpy as np
 
 from simkit.core.constants import DAY, SPEED_OF_LIGHT
 from simkit.core.errors import InputError, warn
+from simkit.core.text import Source, located, number
 from simkit.core.units import parse_unit
 from simkit.environment.time import SECOND
 from simkit.formats import ccsds, names, times
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather, radec_to_gcrf
-from simkit.formats.text import Source, located, number
 from simkit.tracking.observables import TYPE_UNITS
 from simkit.tracking.observations import Observations
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from simkit.core.arrays import Ints
 from simkit.core.errors import InputError, warn
+from simkit.core.text import located, untypeset
 from simkit.environment import time
-from simkit.formats.text import located, untypeset
 
 _PLAIN_ISO = r"^(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?$"
 _UNIX_DAYS_TO_2000 = 10957

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from simkit.core.errors import InputError, warn
+from simkit.core.text import located, untypeset
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
-from simkit.formats.text import located, untypeset
 
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I and no O
 _DAY_UNIT = time.DAY_NS // 10**8  # of the epoch's eight decimals

@@ -17,7 +17,8 @@ from simkit.tracking.observables import TYPE_UNITS
 
 def file_factors(types: pd.Categorical) -> Floats:
     """For each row, the SI size of the unit that files use for its type: 1, or a degree."""
-    return np.array([parse_unit(TYPE_UNITS[name]).factor for name in types.categories] or [1.0])[types.codes]
+    factors = np.array([parse_unit(TYPE_UNITS[name]).factor for name in types.categories] or [1.0])
+    return np.asarray(factors[types.codes])
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from simkit.core import limits
 from simkit.core.errors import InputError
+from simkit.core.text import read_text
 from simkit.environment.time import parse_time
-from simkit.formats import limits
 from simkit.formats.observations import read_observations
-from simkit.formats.text import read_text
 
 HEADER = "time,site,range_km,azimuth_deg\n"
 ONE, TWO = "2019-05-13T00:00:00,Tromsø,1234.567,10.5\n", "2019-05-13T06:00:00,0000,2000.25,350\n"

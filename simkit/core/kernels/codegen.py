@@ -144,7 +144,7 @@ def _define_operators() -> None:
         for key in keys:
             _define(key, result, lambda e: e.elementwise(lambda *parts: emit(e, *detail, *parts)), binary)
 
-    binary = [[Tensor, Tensor], [Tensor, types.Number], [types.Number, Tensor]]
+    binary: list[list[Any]] = [[Tensor, Tensor], [Tensor, types.Number], [types.Number, Tensor]]
     for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
         keys = getattr(operator, name), getattr(operator, f"i{name}")
         elementwise(keys, widest, Emitter.arithmetic, instruction)

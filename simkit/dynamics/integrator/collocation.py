@@ -39,7 +39,7 @@ from simkit.dynamics.integrator.grid import (
 )
 from simkit.environment import panels
 
-# Rows of `starts`. OBLATENESS is J2 times the radius squared; SHIFT is how far the last sweep moved the nodes.
+# Rows of `starts`. OBLATENESS is J2 times the radius squared; SHIFT is how far a sweep moved the nodes.
 TIME, STEP, POSITION, VELOCITY, POLE, MU, OBLATENESS, SHIFT, ROWS = 0, 1, 2, 5, 8, 11, 12, 13, 14
 
 _MOST_ITERATIONS = 30

@@ -46,8 +46,12 @@ _ROOTS, _WEIGHTS = legendre.leggauss(NODES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_ROOTS, NODES - 1))
 _ONCE, _TWICE = (chebyshev.chebint(_TO_SERIES, times, lbnd=-1, scl=0.5) for times in (1, 2))
 FRACTIONS = (_ROOTS + 1) / 2
-TO_VELOCITY = (chebyshev.chebvander(_ROOTS, NODES) @ _ONCE).T.copy()
-TO_POSITION = (chebyshev.chebvander(_ROOTS, NODES + 1) @ _TWICE).T.copy()
+TO_VELOCITY: Floats = np.ascontiguousarray(
+    np.transpose(chebyshev.chebvander(_ROOTS, NODES) @ _ONCE), np.float64
+)
+TO_POSITION: Floats = np.ascontiguousarray(
+    np.transpose(chebyshev.chebvander(_ROOTS, NODES + 1) @ _TWICE), np.float64
+)
 TO_SAMPLES = (chebyshev.chebvander(np.linspace(-1, 1, SAMPLES), NODES - 1) @ _TO_SERIES).T.copy()
 TO_RECORD = np.vstack(
     [_TWICE, _WEIGHTS / 2 * (1 - FRACTIONS), _WEIGHTS / 2, _TO_SERIES[-2:], np.zeros((2, NODES))]

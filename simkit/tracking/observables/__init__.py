@@ -1,14 +1,19 @@
-"""The observables."""
+"""The observables. `OBSERVABLES` registers each under its `type` in [[tracking]]."""
 
-TYPE_UNITS = {
-    "range": "m",
-    "range_rate": "m/s",
-    "doppler": "Hz",
-    "azimuth": "deg",
-    "elevation": "deg",
-    "right_ascension": "deg",
-    "declination": "deg",
-    "x": "m",
-    "y": "m",
-    "z": "m",
+from simkit.tracking.observable import Observable
+from simkit.tracking.observables import angles, position, ranging
+
+OBSERVABLES: dict[str, Observable] = {
+    "range": ranging.RANGE,
+    "range_rate": ranging.RANGE_RATE,
+    "doppler": ranging.DOPPLER,
+    "azel": angles.AZEL,
+    "radec": angles.RADEC,
+    "position": position.POSITION,
 }
+
+COMPONENTS = {part.name: part for observable in OBSERVABLES.values() for part in observable.components}
+OBSERVABLE_OF = {
+    part.name: name for name, observable in OBSERVABLES.items() for part in observable.components
+}
+TYPE_UNITS = {name: part.unit for name, part in COMPONENTS.items()}

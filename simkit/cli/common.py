@@ -1,0 +1,92 @@
+"""Arguments and behaviour that the commands share."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from simkit.cli.report import add_report
+from simkit.core.errors import InputError
+
+if TYPE_CHECKING:
+    from simkit.scenario.schema import Scenario
+    from simkit.studies.output import Result
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.", show_default=False),
+]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="DIR", help="The folder for the results.", show_default="out/NAME"
+    ),
+]
+Seed = Annotated[int | None, typer.Option(min=0, help="Replaces the scenario's seed.", show_default=False)]
+Method = Annotated[
+    str | None,
+    typer.Option(metavar="M", help="batch, lm, ckf, joseph, potter, ekf or ukf.", show_default=False),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Replaces a scenario key: --set 'time.duration=6 h'.",
+        show_default=False,
+    ),
+]
+Formats = Annotated[
+    str,
+    typer.Option(
+        "--format",
+        metavar="LIST",
+        help="Further formats, with commas between: parquet, oem, oem-xml, opm, spk; "
+        "for observations also tdm, tdm-xml, gmd.",
+    ),
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+
+
+def toml_value(text: str) -> Any:
+    """A value as TOML reads it; anything else is text, so that units need no second pair of quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def open_scenario(name: str, changes: list[str] | None = None, **keys: Any) -> "Scenario":
+    """Load a scenario, with the changes of `--set` and those of `keys` that are not None."""
+    from simkit.scenario.loading import load
+
+    scenario, edits = load(name), {}
+    for change in changes or ():
+        key, equals, value = change.partition("=")
+        if not equals:
+            raise InputError(f"--set {change!r} has no '='. Write it like --set 'time.duration=6 h'.")
+        edits[key.strip()] = toml_value(value)
+    edits |= {key: value for key, value in keys.items() if value is not None}
+    return scenario.updated(edits) if edits else scenario
+
+
+def output_folder(output: Path | None, scenario: "Scenario") -> Path:
+    return output or Path("out") / (re.sub(r"[^\w.-]+", "_", scenario.name).strip("._")[:80] or "scenario")
+
+
+def finish(
+    result: "Result", output: Path | None, formats: tuple[str, ...] = ("csv",), *, report: bool = False
+) -> None:
+    """Save a result and print its summary. Exits with NOT_CONVERGED if it holds a fit that failed."""
+    folder = output_folder(output, result.scenario)
+    names = result.save(folder, formats)
+    typer.echo(result.summary())
+    if report:
+        names += add_report(folder)
+    typer.echo(f"\nWrote {', '.join(names)} to {folder}")
+    if getattr(result, "converged", True) is False:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,61 @@
+"""The commands that fit an orbit: `run` and `estimate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simkit.cli.common import (
+    Changes,
+    Formats,
+    Method,
+    NoReport,
+    Output,
+    ScenarioName,
+    Seed,
+    finish,
+    open_scenario,
+)
+
+
+def run(
+    scenario: ScenarioName,
+    output: Output = None,
+    seed: Seed = None,
+    method: Method = None,
+    formats: Formats = "csv",
+    no_report: NoReport = False,
+    changes: Changes = None,
+) -> None:
+    """Simulate tracking data, and fit an orbit to it.
+
+    Example: simkit run iss -o out/iss
+    """
+    from simkit.studies import estimation, exports
+
+    chosen = exports.check_formats(formats.split(","))
+    result = estimation.run(open_scenario(scenario, changes), seed=seed, method=method)
+    finish(result, output, chosen, report=not no_report)
+
+
+def estimate(
+    scenario: ScenarioName,
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Observations, in any format that simkit reads.")
+    ],
+    output: Output = None,
+    method: Method = None,
+    no_report: NoReport = False,
+    changes: Changes = None,
+) -> None:
+    """Fit an orbit to observation files.
+
+    Example: simkit estimate iss out/iss/observations.csv --method lm -o out/fit
+    """
+    from simkit.studies import estimation
+
+    result = estimation.estimate(open_scenario(scenario, changes), files, method=method)
+    finish(result, output, report=not no_report)
+
+
+COMMANDS = (run, estimate)

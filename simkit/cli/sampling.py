@@ -1,0 +1,3 @@
+"""The commands that repeat a scenario: `montecarlo` and `dataset`."""
+
+COMMANDS = ()

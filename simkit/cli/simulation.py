@@ -1,0 +1,45 @@
+"""The commands that make data: `propagate` and `simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from simkit.cli.common import Changes, Formats, Output, ScenarioName, Seed, finish, open_scenario
+
+
+def propagate(
+    scenario: ScenarioName, output: Output = None, formats: Formats = "csv", changes: Changes = None
+) -> None:
+    """Compute the true orbit.
+
+    Example: simkit propagate molniya --format oem -o out/molniya
+    """
+    from simkit.studies import exports, truth
+
+    chosen = exports.check_formats(formats.split(","), with_observations=False)
+    finish(truth.propagate(open_scenario(scenario, changes)), output, chosen)
+
+
+def simulate(
+    scenario: ScenarioName,
+    output: Output = None,
+    no_noise: Annotated[
+        bool, typer.Option("--no-noise", help="Draw nothing at random; biases stay.")
+    ] = False,
+    seed: Seed = None,
+    formats: Formats = "csv",
+    changes: Changes = None,
+) -> None:
+    """Compute the true orbit and its observations.
+
+    Example: simkit simulate iss --seed 7 --format parquet,tdm -o out/data
+    """
+    from simkit.studies import exports, simulation
+
+    chosen = exports.check_formats(formats.split(","))
+    finish(
+        simulation.simulate(open_scenario(scenario, changes, seed=seed), noise=not no_noise), output, chosen
+    )
+
+
+COMMANDS = (propagate, simulate)

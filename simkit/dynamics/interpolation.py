@@ -1,0 +1,68 @@
+"""A table of states as a trajectory: a polynomial through the nearest rows for each interval."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError, warn
+from simkit.core.kernels.lanes import WIDTH
+from simkit.dynamics.arc import Arc
+from simkit.dynamics.ephemeris import Ephemeris
+from simkit.dynamics.integrator.grid import RECORD, START, STEP, TERMS
+from simkit.environment import time
+
+_CONDITIONS = 10  # five rows with velocities (Hermite), or ten without (Lagrange)
+_NOTABLE_ERROR = 0.1  # m
+
+
+def _records(t: Floats, states: Floats) -> tuple[Floats, Floats]:
+    """The records of one smooth stretch, and each interval's error as judged by its last Newton term."""
+    repeats = 1 if np.isnan(states[:, 3:]).any() else 2
+    width, intervals = min(_CONDITIONS // repeats, len(t)), np.arange(len(t) - 1)
+    rows = np.clip(intervals - (width - 1) // 2, 0, len(t) - width)[:, None] + np.arange(width)
+    nearest_first = np.argsort(abs(rows - intervals[:, None] - 0.4), axis=1)
+    rows = np.take_along_axis(rows, nearest_first, axis=1).repeat(repeats, axis=1)
+    half = np.diff(t)[:, None] / 2
+    nodes = (t[rows] - t[:-1, None]) / half - 1
+
+    table = states[rows, :3] - states[:-1, None, :3]  # Newton's divided differences, in place
+    for order in range(1, rows.shape[1]):
+        gaps = (nodes[:, order:] - nodes[:, :-order])[..., None]
+        table[:, order:] = np.diff(table[:, order - 1 :], axis=1) / np.where(gaps == 0, 1.0, gaps)
+        if order == 1 and repeats == 2:
+            table[:, 1::2] = states[rows[:, 1::2], 3:] * half[..., None]
+
+    points = chebyshev.chebpts1(rows.shape[1])
+    values = np.zeros((len(intervals), 3, len(points)))
+    for order in reversed(range(rows.shape[1])):
+        values = values * (points - nodes[:, order, None, None]) + table[:, order, :, None]
+    records = np.zeros((len(intervals), 3, RECORD))
+    records[..., : len(points)] = values @ np.linalg.inv(chebyshev.chebvander(points, len(points) - 1)).T
+    records[..., 0] += states[:-1, :3]
+    records[:, 0, START], records[:, 0, STEP] = t[:-1], np.diff(t)
+    return records, np.linalg.norm(table[:, -1], axis=1) * abs(nodes[:, :-1]).prod(axis=1)
+
+
+def interpolate(ephemeris: Ephemeris, epoch: int, span: tuple[float, float]) -> Arc:
+    """The trajectory through an ephemeris. Warns if its rows are too far apart within `span`."""
+    t = time.since(epoch, ephemeris.times)
+    if span[0] < t[0] - 1e-9 or span[1] > t[-1] + 1e-9:
+        first, last = time.format_times(ephemeris.times[[0, -1]])
+        begin, end = time.format_times(time.after(epoch, span))
+        raise InputError(
+            f"The ephemeris runs from {first} to {last} UTC, but is needed from {begin} to {end}."
+        )
+    stretches = [
+        rows for rows in np.split(np.arange(len(t)), np.flatnonzero(np.diff(t) == 0) + 1) if len(rows) > 1
+    ]
+    if not stretches:
+        raise InputError("One state cannot be interpolated.")
+    records, errors = map(
+        np.concatenate, zip(*(_records(t[r], ephemeris.states[r]) for r in stretches), strict=True)
+    )
+    starts = records[:, 0, START]
+    worst = errors[(starts <= span[1]) & (starts + records[:, 0, STEP] >= span[0])].max(initial=0.0)
+    if worst > _NOTABLE_ERROR:
+        warn(f"Between the rows of the ephemeris, positions may be off by {worst:.2g} m. Use a denser table.")
+    edges = np.concatenate([[-np.inf], starts[1:], [np.inf]])
+    return Arc(epoch, float(t[0]), float(t[-1]), edges, records, np.zeros((0, 0, TERMS, 3, WIDTH)))

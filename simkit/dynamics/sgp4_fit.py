@@ -1,0 +1,177 @@
+"""SGP4 as an estimator's propagator, which is how a TLE is fitted.
+
+The parameters stay the GCRF state at the start, and B*. Each state is turned into the mean elements that
+pass through it, so priors, covariances and Monte Carlo studies mean the same as for a numerical orbit.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simkit.core.arrays import Floats
+from simkit.core.constants import DAY, EARTH_MU
+from simkit.core.kernels.lanes import from_blocks
+from simkit.core.parameters import Parameter
+from simkit.dynamics.elements import Keplerian, mean_from_true
+from simkit.dynamics.mean_elements import MeanElements
+from simkit.dynamics.sgp4_orbit import Sgp4Orbit
+from simkit.dynamics.trajectory import OrbitEndedError
+from simkit.environment import panels
+
+# Steps of the central differences: mean motion in rev/day, the other equinoctial elements, and B*.
+_STEPS = np.array([1e-6, 1e-6, 1e-6, 1e-6, 1e-6, 1e-6, 1e-6])
+_MOST_ITERATIONS = 30
+_CLOSE, _CLOSE_ENOUGH = 2e-7, 1e-3  # m, with velocities counted over 1000 s
+_WEIGHTS = np.repeat([1.0, 1e3], 3)
+
+
+def _pack(rev_day: float, e: float, inclination: float, raan: float, perigee: float, mean: float) -> Floats:
+    """Equinoctial elements, which stay regular for circular and equatorial orbits."""
+    tangent, longitude = math.tan(inclination / 2), raan + perigee
+    shape = e * math.cos(longitude), e * math.sin(longitude)
+    return np.array([rev_day, *shape, tangent * math.cos(raan), tangent * math.sin(raan), longitude + mean])
+
+
+def _equinoctial(elements: MeanElements) -> Floats:
+    degrees = (
+        elements.inclination_deg,
+        elements.raan_deg,
+        elements.argument_of_perigee_deg,
+        elements.mean_anomaly_deg,
+    )
+    packed = _pack(elements.mean_motion_rev_day, elements.eccentricity, *map(math.radians, degrees))
+    return np.append(packed, elements.bstar)
+
+
+def _osculating(teme: Floats) -> Floats:
+    axis, eccentricity, *angles, anomaly = Keplerian.of(teme, EARTH_MU)
+    if not (axis > 0 and eccentricity < 1):
+        raise OrbitEndedError("SGP4 cannot describe an orbit that escapes. Check the state.")
+    rev_day = math.sqrt(EARTH_MU / axis**3) * DAY / math.tau
+    return _pack(
+        rev_day, eccentricity, angles[0], angles[1], angles[2], mean_from_true(anomaly, eccentricity)
+    )
+
+
+def _with(elements: MeanElements, values: Floats) -> MeanElements:
+    rev_day, k, h, q, p, longitude, bstar = values.tolist()
+    raan, perigee = math.atan2(p, q), math.atan2(h, k)
+    if not (rev_day > 0 and math.hypot(k, h) < 1):
+        raise OrbitEndedError("No SGP4 elements pass through this state.")
+    return replace(
+        elements,
+        mean_motion_rev_day=rev_day,
+        eccentricity=math.hypot(k, h),
+        inclination_deg=math.degrees(2 * math.atan(math.hypot(p, q))),
+        raan_deg=math.degrees(raan) % 360,
+        argument_of_perigee_deg=math.degrees(perigee - raan) % 360,
+        mean_anomaly_deg=math.degrees(longitude - perigee) % 360,
+        bstar=bstar,
+    )
+
+
+def _by_elements(orbit: Sgp4Orbit, t: Floats, count: int) -> Floats:
+    """Partials (n, 6, count) of the states by the first `count` of the equinoctial elements and B*."""
+    centre = _equinoctial(orbit.elements)
+
+    def states(values: Floats) -> Floats:
+        return Sgp4Orbit(_with(orbit.elements, values), orbit.epoch, orbit.table, (0, 0)).unchecked_states(t)
+
+    differences = [states(centre + step) - states(centre - step) for step in np.diag(_STEPS)[:count]]
+    return np.asarray(np.stack(differences, axis=-1) / (2 * _STEPS[:count]))
+
+
+class _OrbitWithPartials(Sgp4Orbit):
+    def __init__(self, orbit: Sgp4Orbit, start: float, columns: int) -> None:
+        super().__init__(orbit.elements, orbit.epoch, orbit.table, (orbit.first, orbit.last))
+        self.columns = columns
+        inputs = np.eye(columns)
+        inputs[:6] = _by_elements(orbit, np.array([start]), columns)[0]
+        self._to_inputs = np.linalg.inv(inputs)
+
+    def chain(self, times: Floats, partials: Floats) -> Floats:
+        rows = from_blocks(partials[:, :6], times.size)[:, None, :]
+        return np.asarray((rows @ _by_elements(self, times.ravel(), self.columns))[:, 0] @ self._to_inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Sgp4Propagator:
+    """A `Propagator`. Results keep the epoch, name and number of `elements`; `table` is a `teme_table`."""
+
+    elements: MeanElements
+    epoch: int
+    table: Floats
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        return {"bstar": Parameter("bstar", self.elements.bstar)}
+
+    def through(self, state: Floats, start: float, bstar: float) -> MeanElements:
+        """The elements whose GCRF state at `start` is `state`, by Newton's method.
+
+        The mismatch is measured in osculating elements, in which the problem is close to linear.
+        """
+        at = np.array([start])
+        to_teme = panels.sample(self.table, at)[0, :3]
+
+        def reached(values: Floats) -> tuple[Floats, Floats]:
+            found = Sgp4Orbit(_with(self.elements, values), self.epoch, self.table, (0, 0)).unchecked_states(
+                at
+            )[0]
+            miss = wanted - _osculating((found.reshape(2, 3) @ to_teme.T).ravel())
+            miss[5] = math.remainder(miss[5], math.tau)
+            return miss, (state - found) * _WEIGHTS
+
+        wanted = _osculating((state.reshape(2, 3) @ to_teme.T).ravel())
+        values, previous = np.append(_equinoctial(self.elements)[:6], bstar), math.inf
+        for _ in range(_MOST_ITERATIONS):
+            miss, gap = reached(values)
+            distance = float(np.linalg.norm(gap))
+            if distance < _CLOSE or _CLOSE_ENOUGH > distance > previous / 2:
+                return _with(self.elements, values)
+            slopes = np.array([miss - reached(values + step)[0] for step in np.diag(_STEPS)[:6]]).T
+            slopes[5] -= math.tau * np.rint(slopes[5] / math.tau)
+            values[:6] += np.linalg.lstsq(slopes / _STEPS[:6], miss)[0]
+            previous = distance
+        raise OrbitEndedError("No SGP4 elements pass through this state. Use the numerical propagator.")
+
+    def propagate_many(
+        self,
+        states: ArrayLike,
+        span: tuple[float, float],
+        *,
+        start: float = 0.0,
+        changed: Sequence[Mapping[str, float]] | None = None,
+        solved: Sequence[str] | None = None,
+    ) -> list[Sgp4Orbit | OrbitEndedError]:
+        initial = np.asarray(states, np.float64).reshape(-1, 6)
+        results: list[Sgp4Orbit | OrbitEndedError] = []
+        for state, own in zip(initial, changed or [{}] * len(initial), strict=True):
+            try:
+                elements = self.through(state, start, own.get("bstar", self.elements.bstar))
+                orbit = Sgp4Orbit(
+                    elements, self.epoch, self.table, (min(span[0], start), max(span[1], start))
+                )
+                orbit.check()
+                results.append(orbit if solved is None else _OrbitWithPartials(orbit, start, 6 + len(solved)))
+            except OrbitEndedError as error:
+                results.append(error)
+        return results
+
+
+def rough_elements(state: Floats, epoch: int, name: str) -> MeanElements:
+    """Osculating elements taken as mean ones, for `Sgp4Propagator` to start from when there is no TLE."""
+    blank = MeanElements(
+        epoch=epoch,
+        mean_motion_rev_day=1,
+        eccentricity=0,
+        inclination_deg=0,
+        raan_deg=0,
+        argument_of_perigee_deg=0,
+        mean_anomaly_deg=0,
+        name=name,
+    )
+    return _with(blank, np.append(_osculating(state), 0.0))

@@ -1,0 +1,1 @@
+"""Scenarios: TOML files, or plain dictionaries, turned into validated tables."""

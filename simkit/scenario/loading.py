@@ -1,0 +1,77 @@
+"""Finding and reading scenario files."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from simkit.core.errors import InputError, suggest
+from simkit.core.files import bundled_scenarios
+from simkit.core.text import read_text
+from simkit.scenario.schema import Scenario
+
+MOST_BYTES = 4 * 2**20
+MANIFEST_FORMAT = 1
+_SPACES = str.maketrans(dict.fromkeys("\xa0\u2007\u202f", " "))
+_HINTS = (
+    (r"[\u201c\u201d\u2018\u2019]", 'Replace the curly quotes by straight ones (").'),
+    (r'"[^"]*\\', "In a path, write / for \\, or use single quotes."),
+    (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point, not a comma."),
+    (r"=\s*[-+]?[\d.]+(e[-+]?\d+)?\s*[a-zA-Z]", 'A value with a unit goes in quotes: "18 arcsec".'),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*\d{4}-\d", "Put the time in quotes."),
+    (r"=\s*[A-Za-z]", "Text goes in quotes."),
+)
+
+
+def _find(name: str | Path) -> Path:
+    path, included = Path(name), bundled_scenarios()
+    if path.is_file():
+        return path
+    if str(name) in included:
+        return included[str(name)]
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a scenario file, or the manifest.json of a result.")
+    advice = f"The bundled ones are: {', '.join(included)}." if path.suffix else suggest(path.name, included)
+    raise InputError(
+        f"There is no scenario file {str(name)!r}, and no bundled scenario of that name. {advice}"
+    )
+
+
+def _toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        if (plain := text.translate(_SPACES)) != text:  # pasted from a web page
+            return _toml(plain, path)
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1].strip()[:200] if at else ""
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Check the TOML syntax.")
+        raise InputError(f"{path}: {error}{f' in `{line}`' * bool(line)}. {hint}") from None
+
+
+def _manifest(text: str, path: Path) -> Any:
+    manifest = json.loads(text)
+    if not isinstance(manifest.get("scenario"), dict):
+        raise InputError(f"{path} is JSON, but not a simkit manifest. Scenarios are TOML.")
+    if manifest.get("format") != MANIFEST_FORMAT:
+        raise InputError(f"{path} has format {manifest.get('format')!r}, which needs a newer simkit.")
+    return manifest["scenario"]
+
+
+def load(name: str | Path) -> Scenario:
+    """The scenario in a TOML file, a bundled one by its name, or the one in a result's manifest.json."""
+    path = _find(name)
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path} is over {MOST_BYTES >> 20} MiB, which is too large for a scenario.")
+    text = read_text(path)
+    try:
+        tables = _manifest(text, path) if text.lstrip().startswith("{") else _toml(text, path)
+        return Scenario.from_dict({"name": path.stem, **tables}, folder=path.parent, source=str(name))
+    except RecursionError:
+        raise InputError(f"{path} nests its lists or tables too deeply to be a scenario.") from None
+    except InputError:
+        raise
+    except ValueError as error:  # broken JSON, or an integer with thousands of digits
+        raise InputError(f"{path} cannot be read: {str(error)[:200]}") from None

@@ -1,0 +1,197 @@
+"""The scenario as a whole."""
+
+import copy
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+
+from simkit.core.errors import InputError, suggest
+from simkit.core.settings import Choice, InputFile, Interval, Name, Quantity, Table, as_list
+from simkit.dynamics.model import DEFAULT_FORCES, Forces
+from simkit.dynamics.propagation import TOLERANCE
+from simkit.dynamics.spacecraft import Spacecraft
+from simkit.environment.dates import Utc, instant
+from simkit.environment.orientation import IERS, Orientation, UniformSpin
+from simkit.scenario.editing import assign
+from simkit.scenario.estimate import Estimation
+from simkit.scenario.messages import explain
+from simkit.scenario.orbit import Orbit
+from simkit.scenario.sampling import Sampling
+from simkit.tracking.schedule import MOST_SAMPLES
+from simkit.tracking.settings import Tracking
+from simkit.tracking.sites import Site
+
+MOST_STATES = 20_000_000
+
+
+class Time(Table):
+    """The arc. Elapsed time is SI seconds, also across a leap second."""
+
+    start: Utc
+    """UTC."""
+    duration: Annotated[float, Quantity("s", positive=True, most=1e9)]
+    """The length of the arc."""
+    step: Interval = 60.0
+    """Of the truth table, which also holds the end of the arc."""
+
+
+class Earth(Table):
+    """Without this table, the Earth's orientation is that of the IERS."""
+
+    rotation_rate: Annotated[float, Quantity("deg/s", least=-0.1, most=0.1)]
+    """A plain spin about z, with Earth-fixed = inertial at `start`. Bare numbers are degrees a second."""
+
+
+class Ephemerides(Table):
+    """Where the Sun, the Moon and the planets come from."""
+
+    kernels: Annotated[tuple[InputFile, ...], BeforeValidator(as_list)] = ()
+    """SPICE kernels or a meta-kernel, in place of DE440. They must cover the arc's whole UTC days."""
+
+
+class Integrator(Table):
+    """The default keeps a day of any Earth orbit within about a millimetre."""
+
+    tolerance: Annotated[float, Quantity("m/s", least=1e-9, most=1e-2)] = TOLERANCE
+    """Limits the last two terms of a step's acceleration, times the step. The true error is far smaller."""
+
+
+class Reading(Table):
+    """What observation files may leave unsaid."""
+
+    columns: tuple[str, ...] | None = None
+    """Names for a table with no header, with units, such as "range_km"; "skip" leaves a column out."""
+    object: Name | None = None
+    """The satellite to read, where a file has several."""
+    round_trip: Annotated[Literal["half", "full"], Choice()] | None = None
+    """What a TDM's two-way range and range rate measure."""
+    keep_repeats: bool = False
+    """Keep rows that repeat another exactly."""
+
+
+class Scenario(Sampling):
+    """Everything that defines a job. Build one from keywords and dictionaries, or with `simkit.load`."""
+
+    misplaced: ClassVar[dict[str, str]] = {
+        "site": "Did you mean 'sites'? Each one is a [[sites]] table.",
+        **dict.fromkeys(("start", "duration", "step"), "It belongs in the [time] table."),
+    }
+
+    name: Name = "scenario"
+    """Names the satellite in files, and the default output folder."""
+    description: str = ""
+    """One line, which `simkit scenarios` shows."""
+    seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    """Of all random draws."""
+    time: Time
+    orbit: Orbit | None = None
+    earth: Earth | None = None
+    environment: Ephemerides = Field(default_factory=Ephemerides)
+    spacecraft: Spacecraft = Field(default_factory=Spacecraft)
+    forces: Forces = Field(default_factory=lambda: Forces(**DEFAULT_FORCES))
+    """If absent: J2 to J4, Sun, Moon, exponential drag and radiation pressure. Else only what it names."""
+    integrator: Integrator = Field(default_factory=Integrator)
+    sites: Annotated[tuple[Site, ...], BeforeValidator(as_list), Field(max_length=5000)] = ()
+    tracking: Annotated[tuple[Tracking, ...], BeforeValidator(as_list), Field(max_length=5000)] = ()
+    observations: Reading = Field(default_factory=Reading)
+    estimate: Estimation = Field(default_factory=Estimation)
+
+    _source: str = PrivateAttr("")
+
+    def __init__(self, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise InputError(explain(error, tables)) from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # so that validation keeps its context
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], *, folder: Path = Path(), source: str = "") -> Self:
+        """A scenario whose paths are relative to `folder`. Messages name `source`."""
+        try:
+            scenario = cls.model_validate(dict(tables), context={"folder": folder})
+        except ValidationError as error:
+            raise InputError(f"{source}: " * bool(source) + explain(error, tables)) from None
+        scenario._source = source
+        return scenario
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key with its resolved value, fit for JSON. `from_dict` takes it back."""
+        return self.model_dump(mode="json")
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with other values for some dotted keys, such as {"time.duration": "6 h"}.
+
+        In a list of tables, the next part of the key is a site's name, a tracking type, a number from 1,
+        or `*`: "tracking.range.sigma", "sites.*.min_elevation".
+        """
+        tables = self.to_dict()
+        for key, value in changes.items():
+            assign(tables, key, copy.deepcopy(value))
+        return self.from_dict(tables, source=self._source)
+
+    @contextmanager
+    def blamed(self, key: str = "") -> Iterator[None]:
+        """Put the scenario's file, and the key if any, before the message of an `InputError` in the block."""
+        try:
+            yield
+        except InputError as error:
+            if not (self._source and str(error).startswith(f"{self._source}: ")):
+                error.args = (": ".join(filter(None, [self._source, key, str(error)])), *error.args[1:])
+            raise
+
+    @property
+    def epoch(self) -> int:
+        """`start` as an instant."""
+        return instant(self.time.start)
+
+    @property
+    def orientation(self) -> Orientation:
+        return UniformSpin(math.radians(self.earth.rotation_rate), self.epoch) if self.earth else IERS
+
+    def __repr__(self) -> str:
+        types = ", ".join(dict.fromkeys(entry.type for entry in self.tracking)) or "no tracking"
+        arc = f"{self.time.duration:g} s from {self.time.start} UTC"
+        return f"<Scenario {self.name!r}: {arc}; {len(self.sites)} site(s); {types}>"
+
+    __str__ = __repr__
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        steps: list[tuple[str, float | None, int]] = [("time.step", self.time.step, MOST_STATES)]
+        steps += [(f"tracking[{k}].step", each.step, MOST_SAMPLES) for k, each in enumerate(self.tracking, 1)]
+        for key, step, most in steps:
+            if step and (self.time.duration / step > most or step < 1e-6):
+                raise InputError(
+                    f"{key}: a step of {step:g} s gives {self.time.duration / step:.3g} samples; "
+                    f"the limits are {most:,} samples and 1e-6 s. Lengthen the step or shorten the duration."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_sites(self) -> Self:
+        names = [site.name for site in self.sites]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise InputError(f"sites: two are named {twice!r}. Give each a name of its own.")
+        seen = set()
+        for number, entry in enumerate(self.tracking, 1):
+            if entry.observable.from_site and not (names if entry.sites is None else entry.sites):
+                raise InputError(f"tracking[{number}]: {entry.type} needs a site. Add a [[sites]] table.")
+            for name in entry.sites or (names if entry.observable.from_site else [""]):
+                if name and name not in names:
+                    raise InputError(
+                        f"tracking[{number}].sites: there is no site {name!r}. {suggest(name, names)}"
+                    )
+                if (link := (name, entry.type, entry.chosen_path)) in seen:
+                    raise InputError(
+                        f"tracking[{number}]: {entry.chosen_path} {entry.type} from {name or 'orbit'!r} "
+                        "is listed twice. Use `sites` to give each table its own."
+                    )
+                seen.add(link)
+        return self

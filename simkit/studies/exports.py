@@ -1,0 +1,50 @@
+"""The files that `--format` asks for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from simkit.core.errors import InputError
+from simkit.core.settings import choose
+from simkit.dynamics.ephemeris import Ephemeris
+from simkit.formats import ephemerides, observations
+from simkit.formats.tables import write_csv
+from simkit.scenario.schema import Scenario
+from simkit.tracking.observations import Observations
+
+_SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "spk": "bsp"}
+
+
+def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> tuple[str, ...]:
+    """The formats' proper names. CSV is always among them."""
+    known = [*(observations.WRITERS if with_observations else ()), *ephemerides.WRITERS]
+    try:
+        return tuple(dict.fromkeys(["csv", *(choose(name, known) for name in formats if name.strip())]))
+    except InputError as error:
+        raise InputError(f"Unknown format: {error}") from None
+
+
+def export_ephemeris(ephemeris: Ephemeris, folder: Path, stem: str, formats: Sequence[str]) -> None:
+    for name in (name for name in formats if name in ephemerides.WRITERS):
+        ephemerides.write_ephemeris(ephemeris, folder / f"{stem}.{_SUFFIXES.get(name, name)}", name)
+
+
+def export_observations(
+    table: Observations, scenario: Scenario, folder: Path, formats: Sequence[str]
+) -> None:
+    for name in (name for name in formats if name in observations.WRITERS):
+        path = folder / f"observations.{_SUFFIXES.get(name, name)}"
+        observations.write_observations(table, path, name, name=scenario.name)
+    write_csv(site_table(scenario), folder / "sites.csv")
+
+
+def site_table(scenario: Scenario) -> pd.DataFrame:
+    """The sites in WGS 84 and in ITRF."""
+    rows = [
+        (site.name, *np.degrees(site.geodetic[1::-1]).round(11), round(site.geodetic[2], 6), *site.position)
+        for site in scenario.sites
+    ]
+    columns = ["site", "latitude_deg", "longitude_deg", "height_m", "itrf_x_m", "itrf_y_m", "itrf_z_m"]
+    return pd.DataFrame(rows, columns=columns)
