@@ -61,7 +61,7 @@ def direct_drag_effect(date, per_day, environment):
 @pytest.mark.parametrize(("date", "geomagnetic"), [(QUIET, "daily"), (STORM, "daily"), (STORM, "3-hourly")])
 def test_the_table_moves_the_iss_by_under_a_hundredth_of_the_drag_effect(date, geomagnetic):
     forces = model({"drag": {"model": "nrlmsise00", "geomagnetic": geomagnetic}}, CRAFT, date)
-    dragged, free = (propagate_state(forces, ISS, (0, 86400), changed=own) for own in ({}, {"cd": 0.0}))
+    dragged, free = (propagate_state(forces, ISS, (0.0, 86400.0), changed=own) for own in ({}, {"cd": 0.0}))
     expected = direct_drag_effect(date, 1 if geomagnetic == "daily" else 8, forces.environment)
     found = (dragged.states([86400]) - free.states([86400]))[0, :3]
     assert np.linalg.norm(found - expected) < 0.01 * np.linalg.norm(expected)

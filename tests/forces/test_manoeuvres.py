@@ -12,7 +12,8 @@ FLIGHTS = {"impulses": IMPULSES, "burn": BURN}
 
 
 def fly(forces, state, start, end, **options):
-    return propagate_state(forces, state, (min(start, end), max(start, end)), start=start, **options)
+    first, last = sorted(map(float, (start, end)))
+    return propagate_state(forces, state, (first, last), start=float(start), **options)
 
 
 @pytest.mark.parametrize("name", FLIGHTS)

@@ -92,7 +92,9 @@ def test_a_pickled_model_gives_each_orbit_its_own_result_in_any_company():
     forces = model(everything, {"plates": [*BOX, FREE_PANEL]})
     states = STATES[0] * (1 + 1e-3 * np.arange(8))[:, None]
     masses = [{"mass": 500.0 + 100 * k} for k in range(8)]
-    together = propagate_many(pickle.loads(pickle.dumps(forces)), states, (0, 3000), changed=masses)
+    together = propagate_many(
+        pickle.loads(pickle.dumps(forces, protocol=5)), states, (0.0, 3000.0), changed=masses
+    )
     for state, mass, arc in zip(states, masses, together, strict=True):
-        lone = propagate_state(forces, state, (0, 3000), changed=mass)
+        lone = propagate_state(forces, state, (0.0, 3000.0), changed=mass)
         np.testing.assert_array_equal(arc.states([3000]), lone.states([3000]))

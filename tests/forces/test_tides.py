@@ -29,7 +29,7 @@ def test_reference_orbit_is_within_ten_centimetres():
     case = tomllib.loads((folder / "scenario.toml").read_text())
     truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3, 4))
     forces = model(case["forces"], case["spacecraft"], case["time"]["start"])
-    arc = propagate_state(forces, case["orbit"]["position"] + case["orbit"]["velocity"], (0, 86400))
+    arc = propagate_state(forces, case["orbit"]["position"] + case["orbit"]["velocity"], (0.0, 86400.0))
     assert np.linalg.norm(arc.states(truth[:, 0])[:, :3] - truth[:, 1:], axis=1).max() < 0.1
 
 

@@ -34,7 +34,7 @@ from simkit.core.kernels.lanes import (
 from simkit.core.settings import Choice, Quantity, Table
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces.axes import FRAMES, RTN, add_turning, frame_at
-from simkit.dynamics.forces.labels import Name, as_list, components, distinct, labels
+from simkit.dynamics.forces.labels import Name, as_entries, components, distinct, labels
 from simkit.dynamics.point import ACCELERATION, BY_POSITION, POSITION, SUN, TIME, parameter, set_partial
 from simkit.dynamics.shadow import sunlight
 from simkit.environment.dates import Moment, elapsed
@@ -143,7 +143,9 @@ def build(entries: tuple[Empirical, ...], context: Context) -> list[Force]:
 
 
 def _tables(given: Any) -> list[Any]:
-    return [{} if one is True else {"frame": one} if isinstance(one, str) else one for one in as_list(given)]
+    return [
+        {} if one is True else {"frame": one} if isinstance(one, str) else one for one in as_entries(given)
+    ]
 
 
 KEY = ForceKey(

@@ -7,6 +7,7 @@ from pydantic import AfterValidator
 
 from simkit.core.errors import InputError
 from simkit.core.parameters import Parameter
+from simkit.core.settings import as_list
 from simkit.dynamics.forces.axes import axis_names
 
 
@@ -19,9 +20,9 @@ def _plain_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(_plain_name)]
 
 
-def as_list(given: Any) -> Any:
+def as_entries(given: Any) -> Any:
     """One table stands for a list of one, and false for an empty list."""
-    return () if given is False or given is None else given if isinstance(given, list | tuple) else [given]
+    return () if given is False or given is None else as_list(given)
 
 
 def labels(entries: Sequence[Any]) -> list[str]:

@@ -28,7 +28,7 @@ from simkit.core.kernels.lanes import (
 from simkit.core.settings import Choice, Quantity, Table, Velocity
 from simkit.dynamics.force import Context, Force, ForceKey, Impulse
 from simkit.dynamics.forces.axes import FRAMES, add_turning, frame_at
-from simkit.dynamics.forces.labels import Name, as_list, components, distinct, labels
+from simkit.dynamics.forces.labels import Name, as_entries, components, distinct, labels
 from simkit.dynamics.point import ACCELERATION, POSITION, TIME, parameter, set_partial
 from simkit.environment.dates import Moment, elapsed
 
@@ -122,7 +122,7 @@ def build(manoeuvres: tuple[Manoeuvre, ...], context: Context) -> list[Force | I
 
 
 KEY = ForceKey(
-    Annotated[tuple[Manoeuvre, ...], BeforeValidator(as_list), AfterValidator(distinct)],
+    Annotated[tuple[Manoeuvre, ...], BeforeValidator(as_entries), AfterValidator(distinct)],
     (),
     "Impulses and finite burns.",
     build,
