@@ -45,6 +45,14 @@ def estimate(
     ],
     output: Output = None,
     method: Method = None,
+    formats: Annotated[
+        str,
+        typer.Option(
+            "--format",
+            metavar="LIST",
+            help="Also write the fitted orbit, with commas between: oem, oem-xml, opm, spk, parquet.",
+        ),
+    ] = "csv",
     no_report: NoReport = False,
     changes: Changes = None,
 ) -> None:
@@ -52,10 +60,11 @@ def estimate(
 
     Example: simkit estimate iss out/iss/observations.csv --method lm -o out/fit
     """
-    from simkit.studies import estimation
+    from simkit.studies import estimation, exports
 
+    chosen = exports.check_formats(formats.split(","), with_observations=False)
     result = estimation.estimate(open_scenario(scenario, changes), files, method=method)
-    finish(result, output, report=not no_report)
+    finish(result, output, chosen, report=not no_report)
 
 
 COMMANDS = (run, estimate)

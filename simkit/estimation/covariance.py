@@ -23,6 +23,15 @@ def is_positive_definite(covariance: Floats) -> bool:
     return bool(np.isfinite(covariance).all()) and lapack.dpotrf(covariance)[1] == 0
 
 
+def covariance_root(covariance: Floats) -> Floats:
+    """The lower triangular S with S S' equal to an (n, n) covariance."""
+    if not is_positive_definite(covariance):
+        raise InputError(
+            "The covariance is not positive definite. Was it rounded? Give it in full precision."
+        )
+    return np.asarray(lapack.dpotrf(covariance)[0].T)
+
+
 def nees(error: Floats, covariance: Floats) -> Floats:
     """The normalised estimation error squared, e' P^-1 e, of errors (..., n) and covariances (..., n, n)."""
     correlation = correlations(covariance)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.estimation.covariance import is_positive_definite, map_covariance
+from simkit.estimation.covariance import covariance_root, is_positive_definite, map_covariance
 from simkit.estimation.filters.model import UnusableError
 from simkit.estimation.linear import triangularize
 
@@ -29,6 +29,10 @@ class Track:
         """(j, n); NaN where a variance has gone negative."""
         variances = np.diagonal(self.covariances, axis1=1, axis2=2)
         return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    def root(self, index: int) -> Floats:
+        """A square root of one of the covariances."""
+        return covariance_root(self.covariances[index]) if self.roots is None else self.roots[index]
 
     def distance(self, values: Floats) -> float:
         """The greatest distance from `values` (j, n) in sigmas: Mahalanobis with roots, else by element."""
@@ -95,11 +99,19 @@ class RootBelief:
         self._links.append((self._shift, self._carry, self._spare))
         self._start_link()
 
-    def tracks(self) -> tuple[Track, Track]:
-        """The filtered and the smoothed estimates at the times kept."""
+    def tracks(self, ending: tuple[Floats, Floats] | None = None) -> tuple[Track, Track]:
+        """The filtered and the smoothed estimates at the times kept.
+
+        `ending` is the smoothed mean and root at the last of them, where later data have improved it.
+        """
         means, roots = (np.array(each) for each in zip(*self._kept, strict=True))
         centres, spreads = np.zeros_like(means), np.empty_like(roots)
         spreads[-1] = np.eye(self.mean.size)
+        if ending is not None:
+            scale = np.linalg.norm(roots[-1], axis=1, keepdims=True)
+            known = np.column_stack([ending[0] - means[-1], ending[1]])
+            whitened = np.linalg.solve(roots[-1] / scale, known / scale)
+            centres[-1], spreads[-1] = whitened[:, 0], whitened[:, 1:]
         for index in range(len(means) - 1, 0, -1):
             shift, carry, spare = self._links[index]
             centres[index - 1] = shift + carry @ centres[index]

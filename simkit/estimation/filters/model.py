@@ -21,13 +21,15 @@ class Motion:
     sensitivities: Floats | None = None
 
 
-class Model(Protocol):
+class Mover(Protocol):
+    def propagate(self, vectors: Floats, start: float, times: Floats, *, partials: bool) -> Motion:
+        """Carry `vectors` (k, n) from `start` to `times` (j,), which lead away from it in one direction."""
+
+
+class Model(Mover, Protocol):
     @property
     def times(self) -> Floats:
         """The time of each scalar observation, (m,), in any order."""
-
-    def propagate(self, vectors: Floats, start: float, times: Floats, *, partials: bool) -> Motion:
-        """Carry `vectors` (k, n) from `start` to `times` (j,), which lead away from it in one direction."""
 
     def observe(self, rows: Ints, vectors: Floats, *, partials: bool) -> Evaluation:
         """Residuals (r,) of the observations `rows` (r,), which may repeat, each from its own vector.

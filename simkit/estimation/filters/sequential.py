@@ -76,6 +76,7 @@ class FilterSolution:
 
     Attributes:
         names: the problem's parameters, then any Gauss-Markov accelerations (m/s^2).
+        method: the filter that made it: "potter" where an extended or unscented pass could not stand.
         times: (j,), the epoch and then every observation and report time in order.
         filtered: the estimate at each time from the data so far. Its last entry is the final state.
         smoothed: the estimate at each time from all the data.
@@ -89,6 +90,7 @@ class FilterSolution:
     names: tuple[str, ...]
     converged: bool
     reason: str
+    method: Method
     times: Floats = field(repr=False)
     filtered: Track = field(repr=False)
     smoothed: Track = field(repr=False)
@@ -131,7 +133,7 @@ class _Run:
     def __init__(self, problem: Problem, model: Model, options: FilterOptions, epoch: float) -> None:
         if problem.bounds is not None:
             raise InputError("Filters cannot hold bounds. Remove them, or use least squares.")
-        self.problem, self.options = problem, options
+        self.problem, self.options, self.method = problem, options, options.method
         self.system = system = System(problem, model, epoch, options.process_noise, options.report_times)
         size, count = len(system.names), system.times.size
         if options.method == "ukf" and options.spread**2 > 2 * size:
@@ -208,6 +210,7 @@ class _Run:
             names=system.names,
             converged=converged,
             reason=reason,
+            method=self.method,
             times=system.times,
             filtered=self.filtered,
             smoothed=self.smoothed,
@@ -232,6 +235,7 @@ class _Run:
             if converged:
                 return converged, reason
             self.passes.clear()
+            self.method = "potter"
             self.warnings[earlier:] = [
                 f"The {options.method} failed ({reason}), so the result is from Potter's filter, "
                 "linearised about the first guess and iterated. A tighter prior may avoid this."
@@ -260,9 +264,10 @@ class _Run:
             if len(self.passes) == 1 and first != "reference":
                 if moved <= options.linearity_tolerance:
                     return True, f"one pass sufficed: relinearising would move it by {moved:.2g} sigma"
+                self.method = "potter"
                 self.warnings.append(
                     f"Nonlinearity left the {options.method} pass {moved:.3g} sigma off, so the result is "
-                    "from further passes about its smoothed orbit. A tighter prior would avoid this."
+                    "from Potter's filter, iterated from its smoothed orbit. A tighter prior may avoid this."
                 )
             self._adopt(sweep, outcome)
             if moved <= options.tolerance:

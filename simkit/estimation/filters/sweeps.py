@@ -64,8 +64,7 @@ class Sweep:
                 self.belief.keep()
 
     def _predict(self, step: Step) -> None:
-        mean = step.end + step.transition @ (self.belief.mean - step.start)
-        self.belief.predict(mean, step.transition, step.noise_root)
+        self.belief.predict(step.moved(self.belief.mean), step.transition, step.noise_root)
 
     def _update(self, index: int, reference: Floats, residuals: Floats, partials: Floats) -> None:
         belief, rows, variances = self.belief, self.system.rows[index], self.system.variances

@@ -8,7 +8,7 @@ import numpy as np
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
 from simkit.estimation.covariance import full_transition
-from simkit.estimation.filters.model import Model, checked
+from simkit.estimation.filters.model import Model, Mover, checked
 from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES, ProcessNoise
 from simkit.estimation.problem import Problem
 
@@ -21,6 +21,31 @@ class Step:
     end: Floats
     transition: Floats
     noise_root: Floats
+
+    def moved(self, x: Floats) -> Floats:
+        return self.end + self.transition @ (x - self.start)
+
+
+def _orbit(model: Mover, x: Floats, start: float, times: Floats) -> tuple[Floats, Floats]:
+    motion = model.propagate(x[None], start, times, partials=True)
+    return checked(motion.states, "the orbit")[0], checked(motion.sensitivities, "the orbit's partials")[0]
+
+
+def linear_step(
+    model: Mover, noise: ProcessNoise | None, n: int, x: Floats, start: float, end: float
+) -> Step:
+    """From `start` to `end`, linearised about `x`: n parameters, then any Gauss-Markov accelerations."""
+    size = x.size
+    states, partials = _orbit(model, x[:n], start, noise.nodes(start, end) if noise else np.array([end]))
+    moved, transition, noise_root = x.copy(), np.eye(size), np.empty((size, 0))
+    moved[:6], transition[:6, :n] = states[-1], partials[-1]
+    if noise:
+        affected = np.r_[:6, n:size]
+        noise_root = np.zeros((size, affected.size))
+        transition[affected, n:], noise_root[affected] = noise.effect(end - start, states, partials[:, :, :6])
+        moved[n:] = 0
+        moved += transition[:, n:] @ x[n:]
+    return Step(x, moved, transition, noise_root)
 
 
 class System:
@@ -57,30 +82,9 @@ class System:
         edges = np.searchsorted(self.time_index[order], np.arange(self.times.size + 1))
         self.rows: list[Ints] = [order[low:high] for low, high in pairwise(edges)]
 
-    def _orbit(self, x: Floats, start: float, times: Floats) -> tuple[Floats, Floats]:
-        motion = self.model.propagate(x[None, : self.n], start, times, partials=True)
-        return checked(motion.states, "the orbit")[0], checked(motion.sensitivities, "the orbit's partials")[
-            0
-        ]
-
     def step(self, x: Floats, index: int) -> Step:
         """From `times[index - 1]` to `times[index]`, linearised about `x`."""
-        start, end = self.times[index - 1 : index + 1]
-        n, size = self.n, x.size
-        states, partials = self._orbit(
-            x, start, self.noise.nodes(start, end) if self.noise else np.array([end])
-        )
-        moved, transition, noise_root = x.copy(), np.eye(size), np.empty((size, 0))
-        moved[:6], transition[:6, :n] = states[-1], partials[-1]
-        if self.noise:
-            affected = np.r_[:6, n:size]
-            noise_root = np.zeros((size, affected.size))
-            transition[affected, n:], noise_root[affected] = self.noise.effect(
-                end - start, states, partials[:, :, :6]
-            )
-            moved[n:] = 0
-            moved += transition[:, n:] @ x[n:]
-        return Step(x, moved, transition, noise_root)
+        return linear_step(self.model, self.noise, self.n, x, *self.times[index - 1 : index + 1])
 
     def coast(self, x: Floats) -> tuple[Floats, list[Step]]:
         """The noise-free trajectory (j, size) from `x` at the epoch, and the steps along it."""
@@ -94,7 +98,7 @@ class System:
         epoch, partials = self.times[0], np.tile(np.eye(6, self.n), (self.times.size, 1, 1))
         for side in (np.flatnonzero(self.times < epoch)[::-1], np.flatnonzero(self.times > epoch)):
             if side.size:
-                reference[side, :6], partials[side] = self._orbit(x, epoch, self.times[side])
+                reference[side, :6], partials[side] = _orbit(self.model, x, epoch, self.times[side])
         # Phi(t2, t1) = Phi(t2, t0) Phi(t1, t0)^-1, by blocks, so that the constants stay exactly constant.
         local = np.linalg.solve(partials[:-1, :, :6].mT, partials[1:, :, :6].mT).mT
         forced = partials[1:, :, 6:] - local @ partials[:-1, :, 6:]

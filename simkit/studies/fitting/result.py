@@ -1,27 +1,33 @@
 """A fitted orbit, its tables and its files."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simkit.core.arrays import Floats
+from simkit.core.arrays import Bools, Floats
+from simkit.core.errors import InputError, warn
 from simkit.core.units import parse_unit
-from simkit.formats.tables import write_csv
+from simkit.dynamics.sgp4_fit import Sgp4Propagator
+from simkit.estimation.covariance import Consider, Ellipsoid
+from simkit.estimation.filters.sequential import FilterSolution
+from simkit.formats.tle import format_tle
 from simkit.scenario.schema import Scenario
+from simkit.studies.fitting import record
+from simkit.studies.fitting.orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
 from simkit.studies.fitting.outcome import Outcome
+from simkit.studies.fitting.prediction import Prediction
 from simkit.studies.fitting.setup import Job
 from simkit.studies.orbits import STATE_NAMES
-from simkit.studies.output import Result, write_json
+from simkit.studies.output import Result
 from simkit.studies.printing import table
 from simkit.tracking.observables import COMPONENTS, TYPE_UNITS
 from simkit.tracking.observations import Observations, file_factors
-
-ESTIMATE_FORMAT = 1
 
 
 def _beside_sigma(value: float, sigma: float) -> str:
@@ -50,6 +56,10 @@ class Estimate(Result):
     outcome: Outcome
     warnings: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()
+    origin: str = "orbit"  # of the first guess: "orbit", "prior", or the method of a first orbit
+    considered: Mapping[str, float] | None = None  # the values at which consider parameters were held
+    consider: Consider | None = None  # their effect
+    earlier_coverage: tuple[Coverage, ...] = ()  # of the data behind a prior
 
     @property
     def converged(self) -> bool:
@@ -59,6 +69,12 @@ class Estimate(Result):
     def reason(self) -> str:
         """Why the estimator stopped."""
         return self.outcome.reason
+
+    @property
+    def method(self) -> str:
+        """The method that made the result, which is "potter" where an "ekf" or "ukf" could not stand."""
+        solution = self.outcome.solution
+        return solution.method if isinstance(solution, FilterSolution) else self.scenario.estimate.method
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -85,6 +101,93 @@ class Estimate(Result):
     def __getitem__(self, name: str) -> float:
         return self.fit.model.values(self.values)[name]
 
+    @property
+    def at_bound(self) -> Bools:
+        """Which parameters rest on a bound."""
+        solution = self.outcome.solution
+        return np.zeros(len(self.values), bool) if isinstance(solution, FilterSolution) else solution.at_bound
+
+    def _coverage(self) -> tuple[Coverage, ...]:
+        rows, names = self.observations, self.fit.model.measurements.network.names
+        return tuple(
+            Coverage(names[each.site], each.component.name, int(times.min()), int(times.max()))
+            for each in self.fit.model.measurements.series
+            if len(times := rows.times[each.rows])
+        )
+
+    @cached_property
+    def best_point(self) -> FittedOrbit:
+        """As `orbit`, whether or not the fit converged."""
+        model, solution = self.fit.model, self.outcome.solution
+        elements = final = considered = run = None
+        if isinstance(model.propagator, Sgp4Propagator) and self.converged:
+            bstar = model.values(self.values).get("bstar", model.propagator.elements.bstar)
+            elements = model.propagator.through(self.state, 0.0, bstar)
+        if isinstance(solution, FilterSolution):
+            run, track = solution, solution.filtered
+            final = Snapshot(float(run.times[-1]), run.names, track.values[-1], track.covariances[-1])
+        if self.considered and self.consider:
+            values = np.append(self.values, list(self.considered.values()))
+            considered = Snapshot(0.0, (*self.parameters, *self.considered), values, self.consider.joint)
+        return FittedOrbit(
+            self.scenario.epoch,
+            self.parameters,
+            self.values,
+            self.covariance,
+            held={name: value for name, value in model.assumed.items() if name not in self.parameters},
+            dynamics=dynamics_tables(self.scenario),
+            elements=elements,
+            final=final,
+            considered=considered,
+            coverage=self.earlier_coverage + self._coverage(),
+            run=run,
+        )
+
+    @property
+    def orbit(self) -> FittedOrbit:
+        """The solution apart from its data, as `read_estimate` gives it from a file."""
+        if not self.converged:
+            raise InputError(f"The fit did not converge ({self.reason}), so it gives no orbit to use.")
+        return self.best_point
+
+    @property
+    def final(self) -> Snapshot | None:
+        """A filter's estimate at its last observation: `t`, `names`, `values` and `covariance`."""
+        return self.best_point.final
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """The correlation coefficients of the parameters, labelled by name."""
+        return self.best_point.correlations
+
+    @property
+    def rtn_covariance(self) -> Floats:
+        """(6, 6), of position and inertial velocity on the radial, transverse and normal axes."""
+        return self.best_point.rtn_covariance
+
+    def ellipsoid(self, *, probability: float | None = None) -> Ellipsoid:
+        """The position's one-sigma error ellipsoid at the epoch, or that which holds `probability`."""
+        return self.best_point.ellipsoid(probability=probability)
+
+    def predict(self, times: Any) -> Prediction:
+        """The state and its covariance at any times: seconds after the start, "90 min", or UTC."""
+        return self.orbit.predict(times)
+
+    @cached_property
+    def history(self) -> Prediction:
+        """The fitted orbit along the arc; its `to_frame()` is history.csv."""
+        return record.history(self)
+
+    @property
+    def tle(self) -> str | None:
+        """The fitted element set, if the propagator was SGP4 and the fit converged."""
+        elements = self.best_point.elements
+        try:
+            return format_tle(elements) if elements else None
+        except InputError as error:
+            warn(f"The fitted elements cannot be written as a TLE. {error}")
+            return None
+
     def _rms_by_type(self, residuals: Floats) -> dict[str, float]:
         types, kept = self.observations.types, ~self.outcome.rejected
         scaled = residuals / file_factors(types)
@@ -100,10 +203,28 @@ class Estimate(Result):
         """Of the post-fit residuals that were not rejected, by type, in the units of observation files."""
         return self._rms_by_type(self.outcome.residuals)
 
+    def _weighted_rms(self, residuals: Floats) -> float:
+        kept = (residuals / self.fit.problem.sigmas)[~self.outcome.rejected]
+        return float(np.linalg.norm(kept)) / math.sqrt(len(kept)) if len(kept) else math.nan
+
+    @property
+    def weighted_rms(self) -> float:
+        """Of the post-fit residuals that were not rejected, each over its sigma; near 1 if all is well."""
+        return self._weighted_rms(self.outcome.residuals)
+
     @property
     def iterations(self) -> list[dict[str, Any]]:
-        """For each iteration, `rms` before its correction."""
-        return [{"rms": self._rms_by_type(residuals)} for residuals in self.outcome.iterations]
+        """For each iteration, `rms`, `weighted_rms` and `cost` before its correction, and the `damping`."""
+        solution, found = self.outcome.solution, []
+        for index, residuals in enumerate(self.outcome.iterations):
+            weighted = self._weighted_rms(residuals)
+            entry = {"rms": self._rms_by_type(residuals), "weighted_rms": weighted}
+            if isinstance(solution, FilterSolution):
+                entry |= {"cost": weighted**2 * np.count_nonzero(~self.outcome.rejected), "damping": 0.0}
+            else:
+                entry |= {"cost": solution.history[index].cost, "damping": solution.history[index].damping}
+            found.append(entry)
+        return found
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -111,11 +232,22 @@ class Estimate(Result):
         outcome, factor = self.outcome, file_factors(self.observations.types)
         frame = self.observations.to_frame()[["time", "site", "type", "value"]]
         frame.insert(1, "t_s", self.fit.t)
+        further = {}
+        if not isinstance(outcome.solution, FilterSolution):
+            further = {"weight": outcome.solution.weights}
+        elif outcome.solution.passes:
+            last = outcome.solution.passes[-1]
+            further = {
+                "innovation": last.innovations / factor,
+                "nis": last.nis,
+                "updated": last.updated_residuals / factor,
+            }
         return frame.assign(
             sigma=self.fit.problem.sigmas / factor,
             prefit=outcome.iterations[0] / factor if outcome.iterations else np.nan,
             residual=outcome.residuals / factor,
             rejected=outcome.rejected,
+            **further,
         )
 
     def to_frame(self, truth: Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -131,6 +263,8 @@ class Estimate(Result):
             "error": self.values - true,
             "sigma": self.sigmas,
         }
+        if self.consider:
+            columns["consider sigma"] = np.sqrt(self.consider.covariance.diagonal())
         frame = pd.DataFrame(columns, index=pd.Index(self.parameters, name="parameter"))
         frame = frame.div([parse_unit(unit).factor for unit in units], axis=0)
         frame.insert(0, "unit", units)
@@ -158,40 +292,37 @@ class Estimate(Result):
     def summary(self, truth: Mapping[str, float] | None = None) -> str:
         frame = self.to_frame(truth)
         rows = [
-            (name, unit, *(_beside_sigma(number, numbers[-1]) for number in numbers))
-            for name, unit, *numbers in frame.itertuples()
+            (name, unit, *(_beside_sigma(number, sigma) for number in numbers))
+            for (name, unit, *numbers), sigma in zip(frame.itertuples(), frame["sigma"], strict=True)
         ]
         verdict = "converged" if self.converged else "DID NOT CONVERGE"
+        asked = self.scenario.estimate.method
+        method = asked if self.method == asked else f"{self.method} (in place of {asked})"
         return (
-            f"{self.scenario.estimate.method} fit {verdict} after {len(self.outcome.iterations)} "
+            f"{method} fit {verdict} after {len(self.outcome.iterations)} "
             f"iteration(s): {self.reason}.\n"
             f"Epoch {self.scenario.time.start} UTC, GCRF.\n\n"
             f"{table(['parameter', *frame.columns], rows, left=2)}\n\n{self._residual_table()}"
+            + "".join(f"\n{line}" for line in self._remarks())
         )
+
+    def _remarks(self) -> Iterator[str]:
+        if not self.converged:
+            return
+        solution = self.outcome.solution
+        nis = f"; mean NIS {solution.mean_nis:.3g}" if isinstance(solution, FilterSolution) else ""
+        yield f"\nWeighted RMS {self.weighted_rms:.3g}{nis}."
+        if (variances := self.rtn_covariance.diagonal()[:3]).any():
+            listed = ", ".join(f"{sigma:.4g}" for sigma in np.sqrt(np.abs(variances)))
+            yield f"Position sigmas at the epoch, radial, transverse, normal: {listed} m."
+        if self.origin != "orbit":
+            yield f"First guess: {'the prior' if self.origin == 'prior' else self.origin}."
+        if self.tle:
+            yield f"\n{self.tle.rstrip()}"
 
     def to_dict(self) -> dict[str, Any]:
         """The content of estimate.json."""
-        return {
-            "format": ESTIMATE_FORMAT,
-            "converged": self.converged,
-            "reason": self.reason,
-            "method": self.scenario.estimate.method,
-            "epoch": self.scenario.time.start,
-            "frame": "GCRF",
-            "parameters": self.parameters,
-            "units": [parameter.unit.replace("deg", "rad") for parameter in self.fit.model.solved],
-            "values": self.values,
-            "sigmas": self.sigmas,
-            "covariance": self.covariance,
-            "first_guess": self.fit.problem.guess,
-            "state": self.state,
-            "rms": self.rms,
-            "observations": len(self.observations),
-            "rejected": int(self.outcome.rejected.sum()),
-            "iterations": self.iterations,
-            "warnings": self.warnings,
-        }
+        return record.describe(self)
 
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        write_json(folder / "estimate.json", self.to_dict())
-        write_csv(self.residuals, folder / "residuals.csv")
+        record.write_fit(self, folder, formats)

@@ -1,0 +1,63 @@
+"""States of a fitted orbit with their covariances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from simkit.core.arrays import Floats
+from simkit.dynamics.ephemeris import Ephemeris
+from simkit.environment import time
+from simkit.estimation.covariance import Ellipsoid, covariance_in_rtn, error_ellipsoid
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """GCRF `states` (k, 6) and `covariances` (k, 6, 6) in SI, at `t_s` seconds after the instant `epoch`.
+
+    `filtered_covariances` are a filter's, from the data up to each time. `consider_covariances` include
+    the effect of [estimate.consider].
+    """
+
+    name: str
+    epoch: int
+    t_s: Floats
+    states: Floats
+    covariances: Floats
+    filtered_covariances: Floats | None = None
+    consider_covariances: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.t_s)
+
+    def __repr__(self) -> str:
+        return f"<Prediction {self.name!r}: {len(self)} GCRF state(s) with covariance>"
+
+    @property
+    def rtn_covariances(self) -> Floats:
+        """(k, 6, 6), of position and inertial velocity on the radial, transverse and normal axes."""
+        return covariance_in_rtn(self.covariances, self.states)
+
+    def ellipsoid(self, row: int = -1, *, probability: float | None = None) -> Ellipsoid:
+        """The position's one-sigma error ellipsoid at one of the times, or that which holds `probability`."""
+        return error_ellipsoid(self.covariances[row, :3, :3], probability=probability)
+
+    @property
+    def ephemeris(self) -> Ephemeris:
+        instants = time.after(self.epoch, self.t_s)
+        return Ephemeris(instants, self.states, self.name, instants, self.covariances, self.epoch)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns of history.csv."""
+        kinds = {
+            "": self.covariances,
+            "filtered_": self.filtered_covariances,
+            "consider_": self.consider_covariances,
+        }
+        columns = {}
+        for prefix, covariances in kinds.items():
+            if covariances is not None:
+                variances = np.diagonal(covariance_in_rtn(covariances, self.states), axis1=1, axis2=2)
+                sigmas = np.sqrt(np.where(variances >= 0, variances, np.nan))
+                columns |= {f"{prefix}sigma_{axis}_m": sigmas[:, k] for k, axis in enumerate("rtn")}
+        return self.ephemeris.to_frame().assign(**columns)
