@@ -1,0 +1,194 @@
+"""From fitted trials to rows of trials.parquet: errors, sigmas, NEES, and errors on the RTN axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError
+from simkit.core.kernels.lanes import WIDTH
+from simkit.core.parameters import Parameter
+from simkit.dynamics.trajectory import Trajectory
+from simkit.estimation.covariance import (
+    covariance_in_rtn,
+    is_positive_definite,
+    map_covariance,
+    nees,
+    rtn_rotation,
+)
+from simkit.estimation.filters.sequential import FilterSolution
+from simkit.studies.fitting.model import FitModel
+from simkit.studies.fitting.outcome import Outcome
+from simkit.studies.fitting.setup import Estimator
+from simkit.studies.orbits import STATE_NAMES
+from simkit.studies.sampling.dispersion import true_orbits
+from simkit.studies.sampling.store import encode
+from simkit.studies.sampling.trials import Experiment, Trial
+from simkit.studies.truth import TruthModel
+
+RTN_AXES = tuple(
+    axis + part for part in ("", "_velocity") for axis in ("radial", "along_track", "cross_track")
+)
+RTN_UNITS = ("m",) * 3 + ("m/s",) * 3
+FILTERS = ("ckf", "joseph", "potter", "ekf", "ukf")
+_MOST_ROWS_TOGETHER = 200_000  # of observations, in the fits that run in lockstep
+
+
+def si_unit(parameter: Parameter) -> str:
+    return parameter.unit.replace("deg", "rad")
+
+
+class Forecast:
+    """Follows estimates and their truths to `t` seconds after the start."""
+
+    def __init__(self, experiment: Experiment, beyond: float) -> None:
+        scenario = experiment.scenario
+        if not experiment.has_state:
+            raise InputError("montecarlo.predict: This needs position and velocity to be solved for.")
+        if scenario.estimate.process_noise:
+            raise InputError(
+                "montecarlo.predict: The predicted covariance would lack the process noise. Remove one of them."
+            )
+        self.t = scenario.time.duration + beyond
+        longer = scenario.model_copy(update={"time": scenario.time.model_copy(update={"duration": self.t})})
+        self._truth = TruthModel(longer, (0.0, self.t))
+        self._moves_orbit = experiment.dispersion.moves_orbit
+        model = experiment.nominal.job.model
+        propagator = Estimator(longer, (0.0, self.t)).propagator
+        self._model = FitModel(propagator, model.measurements, model.solved, model.assumed)
+
+    def follow(self, fits: Sequence[tuple[Trial, Outcome]]) -> Floats:
+        """For each fit, the true state, the error and its covariance: (n, 8, 6). NaN if an orbit ends."""
+        truths: Sequence[Trajectory | InputError] = [self._truth.trajectory] * len(fits)
+        if self._moves_orbit:
+            truths = true_orbits(self._truth, [trial.drawn for trial, _ in fits])
+        values = [trial.job.model.values(outcome.values) for trial, outcome in fits if trial.job]
+        paths = self._model.trajectories(values, (0.0, self.t), partials=True)
+        found = np.full((len(fits), 8, 6), np.nan)
+        for row, (_, outcome), truth, path in zip(found, fits, truths, paths, strict=True):
+            if isinstance(truth, Trajectory) and isinstance(path, Trajectory):
+                moving = slice(path.columns)  # the state and the forces' parameters lead a vector
+                row[0] = truth.states(self.t)[0]
+                row[1] = path.states(self.t)[0] - row[0]
+                row[2:] = map_covariance(outcome.covariance[moving, moving], path.transition(self.t)[0])
+        return found
+
+
+def _on_rtn_axes(states: Floats, errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """Errors and sigmas (n, 6) on the axes of the true states."""
+    turned = (rtn_rotation(states)[:, None] * errors.reshape(-1, 2, 1, 3)).sum(axis=-1)
+    return turned.reshape(-1, 6), np.sqrt(covariance_in_rtn(covariances, states).diagonal(axis1=1, axis2=2))
+
+
+def _weighted_rms(trial: Trial, outcome: Outcome) -> float:
+    assert trial.job
+    used = (outcome.residuals / trial.job.problem.sigmas)[~outcome.rejected]
+    return float(np.sqrt(np.square(used).sum() / len(used))) if len(used) else np.nan
+
+
+class Scorer:
+    """Runs trials and tabulates them: the work that is handed to a worker."""
+
+    def __init__(self, experiment: Experiment, fingerprint: str) -> None:
+        self.experiment, self._fingerprint = experiment, fingerprint
+        beyond = experiment.scenario.montecarlo.predict
+        self.forecast = None if beyond is None else Forecast(experiment, beyond)
+        self.is_filter = experiment.scenario.estimate.method in FILTERS
+        # The stems of the columns that hold errors and sigmas, with the names and units of what they measure.
+        self.groups = {"": {parameter.name: si_unit(parameter) for parameter in experiment.judged}}
+        for stem, wanted in (("epoch_", experiment.has_state), ("predicted_", self.forecast)):
+            if wanted:
+                self.groups[stem] = dict(zip(RTN_AXES, RTN_UNITS, strict=True))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the columns that have one."""
+        dispersed = [draw.parameter for draw in self.experiment.dispersion.draws]
+        return {
+            f"{stem}{kind}_{name}": unit
+            for stem, members in self.groups.items()
+            for kind in ("error", "sigma")
+            for name, unit in members.items()
+        } | {f"true_{parameter.name}": si_unit(parameter) for parameter in dispersed}
+
+    def __call__(self, numbers: range) -> dict[str, bytes]:
+        rows = len(self.experiment.nominal.rows)
+        together = WIDTH * (1 if self.is_filter else min(max(_MOST_ROWS_TOGETHER // rows // WIDTH, 1), 8))
+        batches = [
+            self.columns(self.experiment.run(numbers[first : first + together]))
+            for first in range(0, len(numbers), together)
+        ]
+        columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        return {".parts": encode(columns, self._fingerprint, compact=False)}
+
+    def _describe(self, trials: Sequence[Trial]) -> dict[str, Any]:
+        """The columns that say how each fit went."""
+        count = len(trials)
+        columns: dict[str, Any] = {
+            "trial": np.array([trial.number for trial in trials]),
+            "converged": np.zeros(count, bool),
+            "nees": np.full(count, np.nan),
+            **{name: np.zeros(count, np.int64) for name in ("iterations", "observations", "rejected")},
+            **{name: np.full(count, np.nan) for name in ("weighted_rms", "mean_nis")[: 1 + self.is_filter]},
+            **{name: np.full(count, "", object) for name in ("reason", "warnings")},
+        }
+        for index, trial in enumerate(trials):
+            outcome = trial.outcome
+            if not isinstance(outcome, Outcome):
+                columns["reason"][index] = str(outcome)
+                continue
+            usable = outcome.converged and is_positive_definite(outcome.covariance)
+            columns["converged"][index] = usable
+            columns["reason"][index] = (
+                outcome.reason if usable == outcome.converged else "the covariance is not positive definite"
+            )
+            columns["warnings"][index] = "\n".join(outcome.warnings)
+            columns["iterations"][index] = len(outcome.iterations)
+            columns["observations"][index] = len(outcome.residuals)
+            columns["rejected"][index] = np.count_nonzero(outcome.rejected)
+            columns["weighted_rms"][index] = _weighted_rms(trial, outcome)
+            if isinstance(outcome.solution, FilterSolution):
+                columns["mean_nis"][index] = outcome.solution.mean_nis
+        return columns
+
+    def columns(self, trials: Sequence[Trial]) -> dict[str, Any]:
+        """The rows of these trials. `covariance` holds matrices; a trial that failed has NaN throughout."""
+        names, columns = self.experiment.names, self._describe(trials)
+        good = columns["converged"]
+        fits = [
+            (t, t.outcome)
+            for t, ok in zip(trials, good, strict=True)
+            if ok and isinstance(t.outcome, Outcome)
+        ]
+        truths, errors = np.empty((2, len(fits), len(names)))
+        covariances = np.empty((len(fits), len(names), len(names)))
+        for index, (trial, outcome) in enumerate(fits):
+            assert trial.job and trial.setting
+            own, values, covariance = trial.job.model.names, outcome.values, outcome.covariance
+            if own != names:
+                places = [own.index(name) for name in names]
+                values, covariance = values[places], covariance[np.ix_(places, places)]
+            truths[index] = [trial.setting.true_values[name] for name in names]
+            errors[index], covariances[index] = values - truths[index], covariance
+
+        def spread(values: Floats) -> Floats:
+            whole = np.full((len(trials), *values.shape[1:]), np.nan)
+            whole[good] = values
+            return whole
+
+        columns["nees"] = spread(nees(errors, covariances))
+        found = {"": (errors, np.sqrt(covariances.diagonal(axis1=1, axis2=2)))}
+        if self.experiment.has_state:
+            size = len(STATE_NAMES)
+            found["epoch_"] = _on_rtn_axes(truths[:, :size], errors[:, :size], covariances[:, :size, :size])
+        if self.forecast:
+            ahead = self.forecast.follow(fits) if fits else np.empty((0, 8, 6))
+            found["predicted_"] = _on_rtn_axes(ahead[:, 0], ahead[:, 1], ahead[:, 2:])
+        for stem, pair in found.items():
+            for kind, values in zip(("error", "sigma"), pair, strict=True):
+                labels = (f"{stem}{kind}_{name}" for name in self.groups[stem])
+                columns |= zip(labels, spread(values).T, strict=True)
+        for name in (draw.parameter.name for draw in self.experiment.dispersion.draws):
+            columns[f"true_{name}"] = np.array([trial.drawn[name] for trial in trials])
+        return columns | {"covariance": spread(covariances).reshape(len(trials), -1)}

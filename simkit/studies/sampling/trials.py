@@ -1,0 +1,131 @@
+"""The trials of a Monte Carlo study: truth, noise, first guess and fit."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from simkit.core.arrays import Floats, Ints
+from simkit.core.errors import InputError, warn
+from simkit.core.streams import Streams
+from simkit.dynamics.trajectory import Trajectory
+from simkit.estimation.prior import Prior
+from simkit.scenario.schema import Scenario
+from simkit.studies.fitting.methods import METHODS
+from simkit.studies.fitting.outcome import Outcome
+from simkit.studies.fitting.setup import Estimator, Job, wanted_rows
+from simkit.studies.orbits import STATE_NAMES
+from simkit.studies.sampling.dispersion import Dispersion, is_of_a_pass, true_orbits
+from simkit.studies.simulation import require_observations
+from simkit.tracking.schedule import Schedule
+
+
+class Setting(NamedTuple):
+    """A truth with its observations, and their fit before any noise or first guess is drawn."""
+
+    trajectory: Trajectory
+    schedule: Schedule
+    true_values: Mapping[str, float]
+    rows: Ints  # those of the schedule that the estimator uses
+    job: Job
+
+
+@dataclasses.dataclass(eq=False)
+class Trial:
+    """One trial, as far as it got. `outcome` is an error if it could not be set up or fitted."""
+
+    number: int
+    drawn: dict[str, float]  # the dispersed true values
+    setting: Setting | None = None
+    job: Job | None = None
+    outcome: Outcome | InputError | None = None
+
+
+class Experiment:
+    """All that the trials of a scenario share. It can be pickled.
+
+    `judged` are the solved parameters that have a true value and mean the same in every trial.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.dispersion = dispersion = Dispersion(scenario)
+        require_observations(dispersion.nominal)
+        self.estimator = Estimator(scenario, (0.0, scenario.time.duration))
+        self.nominal = self._setting(dispersion.simulator.truth.trajectory, dispersion.nominal, {})
+        uneven = bool(dispersion.draws) or any(entry.dropout for entry in scenario.tracking)
+        self._varies = uneven or any(entry.pass_bias or entry.pass_drift for entry in scenario.tracking)
+
+        solved = self.nominal.job.model.solved
+        if unknown := [p.name for p in solved if p.name not in self.nominal.true_values]:
+            warn(f"The truth has no {', '.join(unknown)}: solved for, but left out of the statistics.")
+        if uneven and any(map(is_of_a_pass, solved)):
+            warn("The passes differ between trials: their biases are solved for, but not in the statistics.")
+        self.judged = tuple(p for p in solved if p.name not in unknown and not (uneven and is_of_a_pass(p)))
+        if not self.judged:
+            raise InputError("[estimate.solve]: Nothing that is solved for has a true value. Add the state.")
+        self.names = tuple(parameter.name for parameter in self.judged)
+        self.has_state = self.names[:6] == STATE_NAMES
+        if scenario.estimate.initial == "iod":
+            warn('Trials draw their first guess, so initial = "iod" is not used, and not tested.')
+
+    def _setting(self, trajectory: Trajectory, schedule: Schedule, drawn: Mapping[str, float]) -> Setting:
+        table = schedule.noise_free
+        rows = wanted_rows(self.scenario, table)
+        job = self.estimator.job(table if len(rows) == len(table) else table.take(rows))
+        return Setting(
+            trajectory, schedule, self.dispersion.simulator.true_values(schedule) | dict(drawn), rows, job
+        )
+
+    def _job(self, setting: Setting, streams: Streams) -> Job:
+        """Parameters with a prior start from the truth plus a draw; others from the scenario's guess."""
+        job, problem = setting.job, setting.job.problem
+        guess: Floats = problem.guess.copy()
+        root = problem.prior.sqrt_information  # of independent priors, so a column has at most one entry
+        for index, (name, weight) in enumerate(zip(problem.names, root.sum(axis=0).tolist(), strict=True)):
+            if weight:
+                centre = setting.true_values.get(name, guess[index])
+                guess[index] = centre + streams("guess", name).standard_normal() / weight
+        problem = dataclasses.replace(problem, guess=guess, prior=Prior(guess.copy(), root))
+        return dataclasses.replace(
+            job, observed=setting.schedule.draw(streams)[0][setting.rows], problem=problem
+        )
+
+    def prepare(self, numbers: Sequence[int]) -> list[Trial]:
+        """Draw these trials."""
+        dispersion, simulator = self.dispersion, self.dispersion.simulator
+        streams = [Streams(self.scenario.seed, number) for number in numbers]
+        trials = [Trial(own.trial, dispersion.values(own)) for own in streams]
+        paths: Sequence[Trajectory | InputError] = [self.nominal.trajectory] * len(trials)
+        if dispersion.moves_orbit:
+            paths = true_orbits(simulator.truth, [trial.drawn for trial in trials])
+        for trial, own, path in zip(trials, streams, paths, strict=True):
+            if isinstance(path, InputError):
+                trial.outcome = path
+                continue
+            try:
+                trial.setting = (
+                    self._setting(path, simulator.schedule(path, own, trial.drawn), trial.drawn)
+                    if self._varies
+                    else self.nominal
+                )
+                trial.job = self._job(trial.setting, own)
+            except InputError as error:
+                trial.outcome = error
+        return trials
+
+    def fit(self, jobs: Sequence[Job]) -> list[Outcome | InputError]:
+        return METHODS[self.scenario.estimate.method](jobs, self.scenario.estimate)
+
+    def run(self, numbers: Sequence[int]) -> list[Trial]:
+        """Draw and fit these trials."""
+        trials = self.prepare(numbers)
+        ready = [trial for trial in trials if trial.job]
+        for trial, outcome in zip(ready, self.fit([t.job for t in ready if t.job]), strict=True):
+            trial.outcome = outcome
+        return trials
+
+    def rehearse(self) -> None:
+        """Fit the undispersed truth. This refuses a fit that cannot be posed, and compiles the kernels."""
+        (outcome,) = self.fit([self.nominal.job])
+        if isinstance(outcome, InputError):
+            raise outcome

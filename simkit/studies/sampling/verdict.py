@@ -1,0 +1,123 @@
+"""The statistics of a Monte Carlo study, in words."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+_PLACES = {"radial": "radially", "along_track": "along track", "cross_track": "across track"}
+_MOST_NAMED, _MOST_NUMBERS = 3, 10
+
+
+def _factor(ratio: float) -> str:
+    """How wrong sigmas are, when the errors are `ratio` times as large."""
+    size, sense = (ratio, "small") if ratio > 1 else (1 / max(ratio, 1e-300), "large")
+    return f"{size:.{2 if size < 1.5 else 1 if size < 20 else 0}f} times too {sense}"
+
+
+def _outside(row: Mapping[str, Any], key: str) -> bool:
+    low, high = row[f"{key}_interval"]
+    return not low <= row[key] <= high
+
+
+def _faults(rows: list[dict[str, Any]], places: Mapping[str, str], lead: str) -> Iterator[str]:
+    """The worst sigmas and the worst biases among some quantities."""
+    rows = [row for row in rows if row["name"] in places]
+    wrong = [row for row in rows if _outside(row, "ratio")]
+    wrong.sort(key=lambda row: -abs(math.log(max(row["ratio"], 1e-300))))
+    biased = sorted((row for row in rows if _outside(row, "bias")), key=lambda row: -abs(row["bias"]))
+    sizes = [f"{_factor(row['ratio'])} {places[row['name']]}" for row in wrong]
+    shifts = [
+        f"{row['mean_error']:+.3g} {row['unit']}".strip()
+        + f" ({row['bias']:+.2f} sigma) {places[row['name']]}"
+        for row in biased
+    ]
+    for start, phrases in (("sigmas are", sizes), ("the estimate is biased by", shifts)):
+        if phrases:
+            more = f", and likewise for {len(phrases) - _MOST_NAMED} more" * (len(phrases) > _MOST_NAMED)
+            yield f"{lead}, {start} {', '.join(phrases[:_MOST_NAMED])}{more}."
+
+
+def _headline(found: Mapping[str, Any], passed: bool) -> str:
+    trials, converged = found["trials"], found["converged"]
+    if found["consistent"]:
+        return f"The covariance can be believed: all {trials} trials converged, and every test passed."
+    if not converged:
+        return f"The estimator cannot be judged: none of the {trials} trials converged."
+    if passed:
+        return "The estimator is not consistent: not every trial gave a result, though the others pass every test."
+    failed = sum(not test["passed"] for test in found["tests"])
+    return f"The covariance cannot be believed: {failed} of {len(found['tests'])} tests failed."
+
+
+def _of_nees(found: Mapping[str, Any]) -> Iterator[str]:
+    mean, (low, high), dof = found["mean_nees"], found["nees_interval"], found["dof"]
+    inside = low <= mean <= high
+    yield (
+        f"The mean NEES is {mean:.4g} for {dof} parameters, {'inside' if inside else 'outside'} its "
+        f"{100 - 50 * found['false_alarm']:.12g} % interval of {low:.4g} to {high:.4g}"
+        + ("." if inside else f": taken together, sigmas are {_factor(math.sqrt(mean / dof))}.")
+    )
+    observed, expected = (
+        ", ".join(f"{100 * level[key]:.1f}" for level in found["coverage"])
+        for key in ("observed", "expected")
+    )
+    yield f"The 1, 2 and 3 sigma ellipsoids hold {observed} % of the errors; {expected} % are expected."
+    for test in found["tests"]:
+        if test["test"] == "distribution" and not test["passed"]:
+            yield (
+                "The NEES does not follow its chi-square distribution: the Kolmogorov-Smirnov distance is "
+                f"{test['value']:.3f}, above {test['interval'][1]:.3f}."
+            )
+
+
+def _of_nis(mean: float, interval: list[float] | None) -> str:
+    if interval is None:
+        return f"The mean NIS is {mean:.4f}; it is not tested, since the gate lowers it."
+    side = "inside" if interval[0] <= mean <= interval[1] else "outside"
+    return f"The mean NIS is {mean:.4f}, {side} its interval of {interval[0]:.4f} to {interval[1]:.4f}."
+
+
+def counted(entry: Mapping[str, Any], total: int, noun: str = "trial") -> str:
+    """One kind of message, with how often it came."""
+    return f"In {entry['count']} of {total} {noun}s, such as {noun} {entry['first']}: {entry['message']}"
+
+
+def sentences(found: Mapping[str, Any]) -> list[str]:
+    """The verdict first, and then its grounds."""
+    trials, converged = found["trials"], found["converged"]
+    said = [_headline(found, all(test["passed"] for test in found["tests"]))]
+    if converged < trials:
+        numbers = ", ".join(map(str, found["failed"][:_MOST_NUMBERS]))
+        more = ", ..." * (trials - converged > _MOST_NUMBERS)
+        said.append(
+            f"{trials - converged} of {trials} trials failed, and are not in the statistics: {numbers}{more}.".replace(
+                "....", "..."
+            )
+        )
+        said += [counted(entry, trials).rstrip(".") + "." for entry in found["failures"][:_MOST_NAMED]]
+    if not converged:
+        return said
+    said += _of_nees(found)
+    axes = _PLACES | {f"{axis}_velocity": f"in the {axis.replace('_', '-')} velocity" for axis in _PLACES}
+    parameters = {row["name"]: f"for {row['name']}" for row in found["errors"]}
+
+    def on_axes(rows: list[dict[str, Any]], lead: str) -> list[str]:
+        return [*_faults(rows, _PLACES, lead)] or [*_faults(rows, axes, lead)]
+
+    said += on_axes(found["epoch_errors"], "At the epoch")
+    said += _faults(found["errors"], parameters, "Among the parameters")
+    if found["predicted_t_s"] is not None:
+        lead = f"Predicted to {found['predicted_t_s'] / 3600:.4g} h after the start"
+        said += on_axes(found["predicted_errors"], lead)
+        if found["unpredicted"]:
+            said.append(f"{found['unpredicted']} trials have no prediction: their orbits end too soon.")
+    if found["mean_nis"] is not None:
+        said.append(_of_nis(found["mean_nis"], found["nis_interval"]))
+    if found["consistent"]:
+        low, high = found["errors"][0]["ratio_interval"]
+        said.append(
+            f"With this many trials, one sigma could be {_factor(high)} or {_factor(low)} and go unnoticed."
+        )
+    if found["trial_warnings"]:
+        said += [f"Warning. {counted(entry, trials)}" for entry in found["trial_warnings"][:_MOST_NAMED]]
+    return said
