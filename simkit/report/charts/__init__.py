@@ -1,0 +1,1 @@
+"""One function a chart, from saved results to a `Chart`."""

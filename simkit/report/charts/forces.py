@@ -1,0 +1,81 @@
+"""The size of each force along the true orbit."""
+
+import numpy as np
+
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError
+from simkit.dynamics.model import ForceModel
+from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Panel, Style
+from simkit.report.saved import STATE_COLUMNS, Saved
+from simkit.report.scales import elapsed, logarithmic
+from simkit.report.thinning import extremes
+from simkit.scenario.schema import Scenario
+from simkit.studies.orbits import OrbitSource, environment_of
+from simkit.studies.output import digest, input_files
+
+_MOST_STATES = 20_000
+_SMALLEST = 1e-16  # of the largest acceleration; anything less is rounding
+_LABEL_PITCH = 14
+
+
+def _scenario(saved: Saved) -> Scenario:
+    """The tables that the forces depend on, provided that their files are as they were."""
+    keys, orbit = ["time", "earth", "environment", "spacecraft", "forces"], saved.scenario["orbit"]
+    kind = orbit["propagator"]
+    if kind is None and orbit["ephemeris"]:
+        keys.append("orbit")  # a file with one state is propagated, and a longer one interpolated
+    if kind in (None, "numerical"):
+        try:
+            scenario = Scenario.from_dict({key: saved.scenario[key] for key in keys})
+        except InputError as error:
+            raise LeftOut(f"The forces cannot be computed again. {error}") from None
+        recorded = {entry["sha256"] for entry in saved.manifest["inputs"]}
+        if changed := [path.name for path in input_files(scenario) if digest(path) not in recorded]:
+            raise LeftOut(f"The forces cannot be computed again: {changed[0]} has changed since the job ran.")
+        if scenario.orbit is None or OrbitSource(scenario).kind == "numerical":
+            return scenario
+    raise LeftOut(f"The true orbit comes from {'SGP4' if kind == 'sgp4' else 'a file'}, not from forces.")
+
+
+def sizes(saved: Saved, t: Floats, states: Floats) -> dict[str, Floats]:
+    """The magnitude of each acceleration, with the Earth's gravity as a point mass and the rest."""
+    scenario = _scenario(saved)
+    environment = environment_of(scenario, 0.0, scenario.time.duration)
+    model = ForceModel.build(scenario.forces, scenario.spacecraft, environment)
+    each, position = model.each_force(t, states), states[:, :3]
+    central = -model.central[0] * position / np.linalg.norm(position, axis=1, keepdims=True) ** 3
+    each = {"point mass": central, "rest of the gravity field": each.pop("gravity") - central, **each}
+    found = {name: np.linalg.norm(vectors, axis=1) for name, vectors in each.items()}
+    floor = 10 * _SMALLEST * found["point mass"]
+    return {name: np.where(size > floor, size, 0.0) for name, size in found.items()}
+
+
+def forces(saved: Saved) -> Chart:
+    """The size of each force along the true orbit."""
+    stride = -(-len(saved.truth) // _MOST_STATES)
+    table = saved.truth.iloc[::stride]
+    t = table["t_s"].to_numpy()
+    found = sizes(saved, t, table[STATE_COLUMNS].to_numpy())
+    idle = [name for name, size in found.items() if not size.any()]
+    acting = {name: size for name, size in found.items() if size.any()}
+    x, along = elapsed(t)
+    levels = {name: float(np.median(size[size > 0])) for name, size in acting.items()}
+    # A force that fades to nothing, as at a shadow's edge, should not set the scale.
+    shown = [np.maximum(size[size > 0], levels[name] / 1e3) for name, size in acting.items()]
+    panel = Panel(Box(78, 10, 700, 330), along, logarithmic(np.concatenate(shown), "Acceleration (m/s²)", 12))
+    free = 0.0
+    for index, name in enumerate(sorted(acting, key=lambda name: -levels[name])):
+        rows, colour = extremes(acting[name]), (INK, *COLOURS)[index % (len(COLOURS) + 1)]
+        size = acting[name][rows]
+        panel.add(x[rows], np.maximum(size, panel.y.low / 10), Style("line", colour, 1.3))
+        level = float(panel.pixels(np.nan, levels[name])[1])
+        place = max(level, free)
+        panel.labels.append(Label(along.high, levels[name], name, "start", colour, (8, place - level)))
+        free = place + _LABEL_PITCH
+    caption = "The size of each acceleration at the saved states of the true orbit."
+    caption += f" One state in {stride} is used." * (stride > 1)
+    caption += f" Zero at all of them: {', '.join(idle)}." * bool(idle)
+    caption += " Impulses, and burns that fall between states, do not show." * bool(
+        saved.scenario["forces"].get("manoeuvres")
+    )
+    return Chart(caption, [panel])

@@ -1,0 +1,114 @@
+"""How well a fit matches its observations."""
+
+import numpy as np
+import pandas as pd
+
+from simkit.core.arrays import Bools, Floats
+from simkit.report.chart import COLOURS, GREY, INK, PALE, RED, Chart, Label, LeftOut, Panel, Style, grid
+from simkit.report.charts.sites import scatter, site_styles
+from simkit.report.fit import SavedFit
+from simkit.report.saved import Saved
+from simkit.report.scales import between, logarithmic, symmetric, with_unit, without_gaps
+from simkit.report.thinning import THINNED, distinct
+from simkit.tracking.observables import TYPE_UNITS
+
+_BAND = Style("area", PALE, name="±3 sigma")
+_REJECTED = Style("crosses", RED, 6, "rejected")
+_OFF_SCALE = Style("triangles", RED, 9, "rejected, off the scale")
+_FURTHEST_REJECTED = 4.0  # times the reach of the points that were used; beyond it they do not set the scale
+
+
+def _scaled(rows: pd.DataFrame, kind: str) -> tuple[Floats, float, str]:
+    """What to divide one type's residuals by, one sigma after that, and the unit."""
+    sigmas = rows["sigma"].to_numpy()
+    if np.ptp(sigmas) <= 1e-9 * sigmas[0]:
+        return np.ones(len(sigmas)), float(sigmas[0]), TYPE_UNITS[kind]
+    return sigmas, 1.0, "sigmas"
+
+
+def _reach(y: Floats, rejected: Bools, sigma: float) -> float:
+    size = np.where(np.isfinite(y), abs(y), 0.0)
+    used = max(size[~rejected].max(initial=0), 3.5 * sigma)
+    return float(max(used, size[size <= _FURTHEST_REJECTED * used].max(initial=0)))
+
+
+def residuals(saved: Saved) -> Chart:
+    """Pre-fit and post-fit residuals by site and type, with 3-sigma bands and the rejected points."""
+    fit = SavedFit.of(saved)
+    table, kinds = fit.residuals, fit.types
+    if table[["prefit", "residual"]].isna().all(axis=None):
+        raise LeftOut("The fit stopped before it had any residuals.")
+    times, along, cuts = without_gaps(table["t_s"].to_numpy())
+    styles, boxes = site_styles(saved, table), iter(grid(2 * len(kinds), 2, 120, gap=16))
+    titles = {
+        "prefit": "Before the fit",
+        "residual": "After the fit" if fit.converged else "Where the fit stopped",
+    }
+    panels, thinned, normalised = [], False, False
+    for kind in kinds:
+        chosen = (table["type"] == kind).to_numpy()
+        rows, x = table[chosen], times[chosen]
+        (divisor, sigma, unit), out = _scaled(rows, kind), rows["rejected"].to_numpy(bool)
+        normalised |= unit == "sigmas"
+        for column, title in titles.items():
+            y = rows[column].to_numpy() / divisor
+            reach = _reach(y, out, sigma)
+            panel = Panel(
+                next(boxes),
+                along if kind == kinds[-1] else along.unlabelled(),
+                symmetric(reach, with_unit(kind, unit), 5),
+                title * (kind == kinds[0]),
+            )
+            panel.band([along.low, along.high], -3 * sigma, 3 * sigma, _BAND)
+            panel.add([along.low, along.high], 0, Style("line", GREY, 0.7))
+            panel.cut_at(cuts)
+            thinned |= scatter(panel, x[~out], y[~out], rows["site"][~out], styles)
+            for style, which in ((_REJECTED, abs(y) <= reach), (_OFF_SCALE, abs(y) > reach)):
+                across, up = x[out & which], np.clip(y[out & which], -1.03 * reach, 1.03 * reach)
+                drawn = distinct(panel, across, up)
+                panel.add(across[drawn], up[drawn], style)
+                thinned |= len(drawn) < len(across)
+            if np.isnan(y).all():
+                panel.labels.append(Label((along.low + along.high) / 2, reach / 2, "none could be computed"))
+            panels.append(panel)
+    caption = "Observed minus computed. After a good fit the points scatter about zero, with no pattern."
+    caption += " Where the sigmas of a type differ, each residual is divided by its own." * normalised
+    if fit.is_filter:
+        caption += (
+            " On the left is the filter's first pass, in which an ekf or ukf follows its own predictions; "
+            "on the right, the smoothed orbit."
+        )
+    return Chart(caption + THINNED * thinned, panels)
+
+
+def iterations(saved: Saved) -> Chart:
+    """The RMS of each type of residual, iteration by iteration."""
+    fit = SavedFit.of(saved)
+    steps = [step["rms"] for step in fit.record["iterations"]] + [fit.record["rms"]]
+    used = fit.residuals[~fit.residuals["rejected"].to_numpy(bool)]
+    sigmas = (used["sigma"] ** 2).groupby(used["type"], observed=True).mean() ** 0.5
+    curves = {
+        kind: np.array([step.get(kind) for step in steps], float) / sigmas[kind]
+        for kind in fit.types
+        if kind in sigmas
+    }
+    if len(steps) < 2 or not any(np.isfinite(curve).any() for curve in curves.values()):
+        raise LeftOut("The fit stopped before its first iteration.")
+    done = "Passes of the filter" if fit.is_filter else "Iterations"
+    panel = Panel(
+        grid(1, 1, 220)[0],
+        between(-0.2, len(steps) - 0.8, f"{done} completed", 15, whole=True),
+        logarithmic(np.concatenate([[1.0], *curves.values()]), "Residual RMS (sigmas)"),
+    )
+    panel.add([panel.x.low, panel.x.high], 1, Style("dashes", GREY, 1.2, "the stated noise"))
+    for index, (kind, curve) in enumerate(curves.items()):
+        colour = (*COLOURS, INK)[index % (len(COLOURS) + 1)]
+        panel.add(
+            np.arange(len(steps)),
+            curve,
+            Style("dashes" if index > len(COLOURS) else "line", colour, 1.6, kind),
+        )
+        panel.add(np.arange(len(steps)), curve, Style("dots", colour, 5))
+    return Chart(
+        "The RMS of each type's residuals over the RMS of its sigmas. It should settle near 1.", [panel]
+    )

@@ -1,0 +1,179 @@
+"""Whether the errors of many trials bear out their covariance."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtr, chdtri
+
+from simkit.core.arrays import Floats
+from simkit.report.chart import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    RED,
+    SKY,
+    Box,
+    Chart,
+    Label,
+    NotApplicable,
+    Panel,
+    Style,
+    grid,
+    rectangles,
+    short,
+)
+from simkit.report.charts.uncertainty import ellipse
+from simkit.report.saved import Saved
+from simkit.report.scales import Axis, between, linear, logarithmic, number, symmetric, with_unit
+from simkit.report.study import error_rows, sweep_cases, trial_columns, with_statistics
+from simkit.report.thinning import THINNED, distinct, extremes
+
+_MOST_ROWS, _ROW = 60, 18
+_ALLOWED = Style("area", PALE, name="what chance allows")
+_INSIDE, _OUTSIDE = Style("dots", BLUE, 8, "within it"), Style("crosses", RED, 9, "outside it")
+
+
+def nees(saved: Saved) -> Chart:
+    """The trials' NEES against the chi-square law that it follows if the covariance is right."""
+    dof, (found,) = with_statistics(saved)["dof"], np.sort(trial_columns(saved, ["nees"]))
+    count, (least, most) = len(found), chdtri(dof, [0.999, 0.001])
+    end = max(1.1 * most, min(found[-1], 4 * most))
+    edges = np.linspace(0, end, int(np.clip(np.sqrt(count) * end / most, 12, 60)) + 1)
+    shares, expected = 100 * np.histogram(found, edges)[0] / count, 100 * np.diff(chdtr(dof, edges))
+    law, boxes = Style("line", INK, 1.5, f"chi-square, {dof} degrees of freedom"), grid(2, 2, 240)
+    top = 1.08 * max(shares.max(), expected.max())
+    left = Panel(boxes[0], between(0, end, "NEES (no unit)"), between(0, top, "Trials in each bin (%)"))
+    left.trace(rectangles(edges[:-1], edges[1:], 0, shares), Style("area", SKY, name="trials"))
+    left.add(np.repeat(edges, 2)[1:-1], np.repeat(expected, 2), law)
+    along = logarithmic([least, most, found[0], found[-1]], "NEES (no unit)")
+    right = Panel(boxes[1], along, between(-2, 102, "Trials with a smaller NEES (%)"))
+    rows, x = extremes(found), np.geomspace(along.low, along.high, 300)
+    steps = 100 * np.column_stack([rows, rows + 1]).ravel() / count
+    right.add(np.repeat(found[rows], 2), steps, Style("line", SKY, 3.5))
+    right.add(x, 100 * chdtr(dof, x), law)
+    caption = (
+        "NEES is a trial's squared error, weighted by its own covariance. Trials to the right of the "
+        "chi-square curve mean a covariance that is too small."
+    )
+    beyond = np.count_nonzero(found > end)
+    caption += f" {beyond:,} of {count:,} trials lie beyond the histogram, up to {number(found[-1])}." * bool(
+        beyond
+    )
+    return Chart(caption, [left, right])
+
+
+def _rows(names: list[str], room: float) -> Axis:
+    return Axis(len(names) - 0.4, -0.6, "", [(row, short(name, room)) for row, name in enumerate(names)])
+
+
+def _against_intervals(panel: Panel, values: Floats, low: Floats, high: Floats) -> None:
+    """A value in each row, on the interval that it should lie in."""
+    rows, inside = np.arange(len(values)), (low <= values) & (values <= high)
+    panel.trace(rectangles(low, high, rows - 0.35, rows + 0.35), _ALLOWED)
+    panel.add(values[inside], rows[inside], _INSIDE)
+    panel.add(values[~inside], rows[~inside], _OUTSIDE)
+
+
+def _column(rows: list[dict[str, Any]], key: str) -> Floats:
+    return np.array([row.get(key) for row in rows], float)
+
+
+def coverage(saved: Saved) -> Chart:
+    """The share of the errors inside the 1, 2 and 3 sigma ellipsoids."""
+    levels = with_statistics(saved)["coverage"]
+    shares, expected, (low, high) = (
+        100 * _column(levels, key).T for key in ("observed", "expected", "interval")
+    )
+    along = between(max(min(shares.min(), low.min()) - 3, -1), 101, "Trials inside the ellipsoid (%)", 10)
+    panel = Panel(Box(220, 10, 540, 100), along, _rows([f"{level['sigmas']} sigma" for level in levels], 200))
+    _against_intervals(panel, shares, low, high)
+    for row, (share, due) in enumerate(zip(shares, expected, strict=True)):
+        panel.add(due, [row - 0.35, row + 0.35], Style("line", INK, 1.2, "expected"))
+        panel.labels.append(
+            Label(along.high, row, f"{share:.1f} %; expected {due:.1f} %", "start", shift=(8, 0))
+        )
+    caption = "How often the truth lay in the all-parameter ellipsoid that should hold 68.3, 95.4 or 99.7 %."
+    return Chart(caption, [panel])
+
+
+def error_ratios(saved: Saved) -> Chart:
+    """For each parameter and RTN axis, the RMS and the mean of error over sigma."""
+    named = error_rows(with_statistics(saved))
+    caption = "An RMS above 1 means that the sigma is too small. A mean away from 0 is a bias."
+    if len(named) > _MOST_ROWS:
+        caption += f" These are the {_MOST_ROWS} of {len(named)} whose RMS is furthest from 1."
+        named = dict(sorted(named.items(), key=lambda item: -abs(np.log(item[1]["ratio"])))[:_MOST_ROWS])
+    rows, up, panels = list(named.values()), _rows(list(named), 200), []
+    for key, left, ideal in (("ratio", 220, 1), ("bias", 600, 0)):
+        values, (low, high) = _column(rows, key), _column(rows, f"{key}_interval").T
+        shown = np.r_[values, low, high]
+        along = logarithmic(shown, "RMS error (sigmas)") if ideal else symmetric(shown, "Mean error (sigmas)")
+        panel = Panel(Box(left, 10, 340, 10 + _ROW * len(rows)), along, up if ideal else up.unlabelled())
+        _against_intervals(panel, values, low, high)
+        panel.add(ideal, [up.low, up.high], Style("line", GREY, 0.8))
+        panels.append(panel)
+    return Chart(caption, panels)
+
+
+def error_scatter(saved: Saved) -> Chart:
+    """The trials' errors in pairs of parameters, with the ellipse of the formal covariance."""
+    study = with_statistics(saved)
+    names, units = study["parameters"][:6], study["units"]
+    pairs = [pair for first in (0, 3) for pair in combinations(range(first, min(first + 3, len(names))), 2)]
+    if not pairs:
+        raise NotApplicable("An error scatter needs two parameters or more.")
+    errors = trial_columns(saved, [f"error_{name}" for name in names])
+    formal, panels, thinned = np.array(study["formal_covariance"], float), [], False
+    for pair, box in zip(map(list, pairs), grid(len(pairs), 3, left=84, gap=54), strict=True):
+        outline, points = ellipse(formal[pair][:, pair], 3), errors[pair]
+        x, y = (
+            symmetric(
+                np.r_[outline[k], points[k]], with_unit(f"Error in {short(names[j], 130)}", units[j]), 4
+            )
+            for k, j in enumerate(pair)
+        )
+        panel = Panel(box, x, y)
+        rows = distinct(panel, points[0], points[1])
+        thinned |= len(rows) < points.shape[1]
+        panel.trace(points[:, rows], Style("dots", BLUE, 3, "trial"))
+        panel.trace(outline, Style("line", INK, 1.4, "formal, 3 sigma"))
+        if points.shape[1] > 2:
+            sample = ellipse(np.cov(points), 3) + points.mean(axis=1, keepdims=True)
+            panel.trace(sample, Style("dashes", ORANGE, 1.8, "of the trials, 3 sigma"))
+        panels.append(panel)
+    caption = (
+        "Estimate minus truth at the epoch; the state is in GCRF. The formal ellipse is that of the trials' "
+        "mean covariance, and should hold about 98.9 % of them."
+    )
+    return Chart(caption + THINNED * thinned, panels)
+
+
+def sweep(saved: Saved) -> Chart:
+    """The accuracy and the mean NEES of each case of a sweep."""
+    keys, every = sweep_cases(saved)
+    cases, dof = every[:_MOST_ROWS], _column(every[:_MOST_ROWS], "dof")
+    up = _rows([", ".join(str(case[key]) for key in keys) for case in cases], 160)
+    kinds = {"position": "Position at the epoch (m)", "predicted": "Predicted position (m)"}
+    kinds = {
+        kind: label for kind, label in kinds.items() if np.isfinite(_column(cases, f"{kind}_rms_m")).any()
+    }
+    pitch, rows = 780 / (len(kinds) + 1), np.arange(len(cases))
+    panels: list[Panel] = []
+    boxes = (Box(175 + pitch * k, 10, pitch - 30, 14 + 1.3 * _ROW * len(cases)) for k in range(3))
+    for kind, label in kinds.items():
+        actual, formal = _column(cases, f"{kind}_rms_m"), _column(cases, f"{kind}_sigma_m")
+        panel = Panel(next(boxes), logarithmic([actual, formal], label, 6), up.unlabelled() if panels else up)
+        panel.add(formal, rows, Style("squares", ORANGE, 10, "formal sigma, 3D"))
+        panel.add(actual, rows, Style("dots", INK, 6, "RMS error, 3D"))
+        panels.append(panel)
+    values, low, high = (_column(cases, key) / dof for key in ("mean_nees", "nees_low", "nees_high"))
+    scale = logarithmic if np.isfinite(values).any() else linear
+    along = scale([values, low, high], "Mean NEES / parameters (no unit)", 6)
+    panel = Panel(next(boxes), along, up.unlabelled() if panels else up)
+    _against_intervals(panel, values, low, high)
+    caption = f"One row for each value of {', '.join(keys)}. Trials that failed are not counted."
+    caption += f" Only the first {len(cases)} of {len(every):,} cases are shown." * (len(cases) < len(every))
+    return Chart(caption, [*panels, panel])

@@ -1,0 +1,58 @@
+"""A saved Monte Carlo study."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError
+from simkit.report.chart import LeftOut, NotApplicable
+from simkit.report.saved import Saved
+from simkit.studies.sampling.montecarlo_result import MONTECARLO_FORMAT
+
+_KEYS = (
+    *("trials", "converged", "dof", "mean_nees", "consistent", "verdict", "coverage", "parameters", "units"),
+    *("formal_covariance", "errors", "epoch_errors", "predicted_errors", "sweep"),
+)
+
+
+def read_study(saved: Saved) -> dict[str, Any]:
+    """montecarlo.json."""
+    return saved.document("montecarlo.json", MONTECARLO_FORMAT, _KEYS)
+
+
+def with_statistics(saved: Saved) -> dict[str, Any]:
+    study = read_study(saved)
+    if not study["converged"]:
+        raise LeftOut("No trial converged.")
+    return study
+
+
+def trial_columns(saved: Saved, names: Sequence[str]) -> Floats:
+    """Some columns (k, n) of trials.parquet, for the trials that converged."""
+    from pyarrow import parquet
+
+    path = saved.path("trials.parquet")
+    try:
+        with path.open("rb") as file:
+            table = parquet.ParquetFile(file).read(["converged", *names])
+        return np.array([table[name].to_numpy() for name in names])[:, table["converged"].to_numpy()]
+    except (pa.ArrowException, KeyError) as error:
+        raise InputError(f"{path} cannot be read: {str(error)[:200]}. Run the job again.") from None
+
+
+def error_rows(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The statistics of each parameter and of the position on each RTN axis, by a name for reading."""
+    rows = {row["name"]: row for row in study["errors"]}
+    for key, when in (("epoch_errors", "at the epoch"), ("predicted_errors", "predicted")):
+        rows |= {f"{row['name'].replace('_', '-')}, {when}": row for row in study[key][:3]}
+    return rows
+
+
+def sweep_cases(saved: Saved) -> tuple[list[str], list[dict[str, Any]]]:
+    """The keys that were swept, and a row for each case."""
+    if not (cases := read_study(saved)["sweep"]):
+        raise NotApplicable("This study has no sweep. Add one with --sweep.")
+    return list(saved.scenario["montecarlo"]["sweep"]), cases

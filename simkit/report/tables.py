@@ -1,0 +1,93 @@
+"""The page's tables, as text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simkit.report.charts.sites import site_name
+from simkit.report.fit import SavedFit
+from simkit.report.saved import Saved
+from simkit.report.scales import number
+from simkit.report.study import error_rows, sweep_cases, with_statistics
+from simkit.studies.fitting.result import _beside_sigma
+from simkit.tracking.observables import TYPE_UNITS
+
+MOST_ROWS = 200
+
+
+class Table(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1  # the columns of text; the rest are numbers
+
+
+def parameters(saved: Saved) -> Table:
+    fit = SavedFit.of(saved)
+    table, rows = fit.parameters, []
+    for name, row in table.iterrows():
+        sigma = row["sigma"] if fit.converged else np.nan
+        cells = [name, row["unit"]]
+        for column, value in row.drop("unit").items():
+            cells.append(_beside_sigma(value, sigma) if fit.converged or "sigma" not in column else "-")
+        if "error" in table:
+            cells.append(f"{row['error'] / sigma:+.2f}" if sigma > 0 and np.isfinite(row["error"]) else "-")
+        rows.append(cells)
+    header = ["parameter", *table.columns, *["error / sigma"] * ("error" in table)]
+    caption = f"At {saved.scenario['time']['start']} UTC. The state is in GCRF."
+    return Table(
+        caption + " A fit that did not converge has no sigmas." * (not fit.converged), header, rows, 2
+    )
+
+
+def residual_statistics(saved: Saved) -> Table:
+    series = SavedFit.of(saved).series
+    caption = "Of the observations that were used, after the fit."
+    if len(series) > MOST_ROWS:
+        caption += (
+            f" These are the worst {MOST_ROWS} of {len(series):,} rows; residuals.csv has all of the data."
+        )
+        series = series.sort_values("ratio", ascending=False, na_position="first", kind="stable")[:MOST_ROWS]
+    rows = [
+        (site_name(site), kind, TYPE_UNITS[kind], f"{used:,}", f"{rejected:,}", *map(number, statistics))
+        for (site, kind), used, rejected, *statistics in series.itertuples()
+    ]
+    return Table(caption, ["site", "type", "unit", "used", "rejected", "mean", "RMS", "RMS / sigma"], rows, 3)
+
+
+def _cell(value: float | None) -> str:
+    return "-" if value is None else number(value)
+
+
+def trial_errors(saved: Saved) -> Table:
+    rows = [
+        (
+            name,
+            row["unit"],
+            *(_cell(row[key]) for key in ("mean_error", "rms_error", "rms_sigma")),
+            *(f"{100 * share:.1f}" for share in row["coverage"]),
+        )
+        for name, row in error_rows(with_statistics(saved)).items()
+    ]
+    header = ["", "unit", "mean error", "RMS error", "RMS sigma", *(f"% in {k} sigma" for k in (1, 2, 3))]
+    return Table(
+        "Of the trials that converged. The shares should be near 68.3, 95.4 and 99.7 %.", header, rows, 2
+    )
+
+
+def sweep(saved: Saved) -> Table:
+    keys, cases = sweep_cases(saved)
+    rows = [
+        (
+            *(str(case[key]) for key in keys),
+            f"{case['converged']:,} of {case['trials']:,}",
+            *(_cell(case[key]) for key in ("mean_nees", "position_rms_m", "position_sigma_m")),
+            "yes" if case["consistent"] else "NO",
+        )
+        for case in cases
+    ]
+    header = [*keys, "converged", "mean NEES", "position RMS (m)", "sigma (m)", "consistent"]
+    return Table(
+        "A case is consistent if all of its trials converged and every test passed.", header, rows, len(keys)
+    )
