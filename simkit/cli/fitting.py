@@ -45,6 +45,12 @@ def estimate(
     ],
     output: Output = None,
     method: Method = None,
+    prior: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The estimate.json of an earlier fit, to add these observations to."
+        ),
+    ] = None,
     formats: Annotated[
         str,
         typer.Option(
@@ -63,7 +69,7 @@ def estimate(
     from simkit.studies import estimation, exports
 
     chosen = exports.check_formats(formats.split(","), with_observations=False)
-    result = estimation.estimate(open_scenario(scenario, changes), files, method=method)
+    result = estimation.estimate(open_scenario(scenario, changes), files, method=method, prior=prior)
     finish(result, output, chosen, report=not no_report)
 
 

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from simkit.core.arrays import Bools, Floats
 from simkit.core.errors import InputError
+from simkit.estimation.linear import triangularize
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,11 @@ class Prior:
                 f"{_label(failed_at - 1, names)} are impossible. Was it rounded? Give it in full precision."
             )
         return cls(centre, lapack.dtrtri(lower, lower=1)[0] / sigmas)
+
+    @classmethod
+    def from_root(cls, mean: Floats, root: Floats) -> "Prior":
+        """A prior whose covariance is root @ root.T, for a root (n, k) of rank n."""
+        return cls(mean, lapack.dtrtri(triangularize(root.T.copy()))[0].T)
 
     def with_block(self, indices: ArrayLike, block: "Prior") -> "Prior":
         """This prior, with the parameters at `indices` taking their mean and covariance from `block`."""

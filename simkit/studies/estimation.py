@@ -4,37 +4,119 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from simkit.core.constants import EARTH_RADIUS
 from simkit.core.errors import InputError, collect_warnings, warn
+from simkit.estimation.iod.automatic import FirstOrbit
 from simkit.formats.tables import write_csv
 from simkit.scenario.schema import Scenario
+from simkit.studies.fitting import consider
 from simkit.studies.fitting.data import gather
+from simkit.studies.fitting.doubts import about_first_orbit, poorly_determined
+from simkit.studies.fitting.earlier import Earlier
+from simkit.studies.fitting.first_orbit import state_from_data
 from simkit.studies.fitting.methods import METHODS
+from simkit.studies.fitting.orbit import FittedOrbit, coverage_of
+from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.result import Estimate
-from simkit.studies.fitting.setup import Estimator, observed_span, wanted_rows
+from simkit.studies.fitting.saved import estimate_file, read_estimate
+from simkit.studies.fitting.setup import Estimator, Job, observed_span, wanted_rows
+from simkit.studies.orbits import STATE_NAMES
 from simkit.studies.output import Result
 from simkit.studies.simulation import Simulation, simulate
+from simkit.tracking.observations import Observations
+
+Solved = str | Path | Estimate | FittedOrbit
+_ANY_ORBIT = np.array([1.2 * EARTH_RADIUS, 0, 0, 0, 5100, 5100])  # to build a model before there is a guess
 
 
-def estimate(scenario: Scenario, observations: Any, *, method: str | None = None) -> Estimate:
+def fitted_orbit(given: Solved, scenario: Scenario) -> tuple[FittedOrbit, tuple[Path, ...]]:
+    """The converged solution in a file, a folder or a result, and the file that was read, if any."""
+    if isinstance(given, str | Path):
+        return read_estimate(given, scenario), (estimate_file(given),)
+    found = given.estimate if isinstance(given, Run) else given
+    if not isinstance(found, Estimate | FittedOrbit):
+        raise InputError(f"Expected an Estimate or the path of an estimate.json; got {type(given).__name__}.")
+    return found.orbit if isinstance(found, Estimate) else found, ()
+
+
+def _set_up(
+    scenario: Scenario, table: Observations, earlier: Earlier | None
+) -> tuple[Estimator, Job, FirstOrbit | None]:
+    """The estimator, its job, and the first orbit if one was needed."""
+    span = observed_span(scenario, table)
+    state = first = None
+    if earlier:
+        if earlier.orbit.elements and not (scenario.estimate.propagator or scenario.orbit):
+            scenario = scenario.updated({"estimate.propagator": "sgp4"})
+        values = earlier.values
+        state = np.array([values[name] for name in STATE_NAMES])
+        estimator = Estimator(scenario, span, state, carried=values, elements=earlier.orbit.elements)
+        return estimator, estimator.job(table, dict.fromkeys(earlier.names, 1.0)), None
+    if scenario.estimate.initial == "iod":
+        plain = {
+            "estimate.propagator": "numerical",
+            "estimate.solve": {},
+            "estimate.guess": {},
+            "estimate.bounds": {},
+        }
+        rough = Estimator(scenario.updated(plain), span, _ANY_ORBIT)
+        state, first = state_from_data(rough.job(table), rough.mu)
+    estimator = Estimator(scenario, span, state)
+    return estimator, estimator.job(table), first
+
+
+def estimate(
+    scenario: Scenario, observations: Any, *, method: str | None = None, prior: Solved | None = None
+) -> Estimate:
     """Fit an orbit to observations: a file, a `Simulation`, `Observations`, a DataFrame, or a list of these.
 
+    `prior` is an earlier `Estimate`, or its estimate.json, to which these observations are added.
     A fit that does not converge is returned all the same: check `converged`.
     """
     if method is not None:
         scenario = scenario.updated({"estimate.method": method})
+    settings = scenario.estimate
+
+    def solve(job: Job) -> Outcome:
+        (outcome,) = METHODS[settings.method]([job], settings)
+        if isinstance(outcome, InputError):
+            raise outcome
+        return outcome
+
     with collect_warnings() as warnings:
         table, files = gather(scenario, observations)
+        orbit, read = (None, ()) if prior is None else fitted_orbit(prior, scenario)
         with scenario.blamed():
             table = table.take(wanted_rows(scenario, table))
-            job = Estimator(scenario, observed_span(scenario, table)).job(table)
-            (outcome,) = METHODS[scenario.estimate.method]([job], scenario.estimate)
-            if isinstance(outcome, InputError):
-                raise outcome
-        for message in outcome.warnings:
+            earlier = Earlier(orbit, scenario) if orbit else None
+            estimator, job, first = _set_up(scenario, table, earlier)
+            known = estimator.parameters(job.model.measurements) if earlier or settings.consider else []
+            held = consider.chosen(settings, known, job) if settings.consider else {}
+            job, outcome = earlier.fit(job, solve) if earlier else (job, solve(job))
+        doubts = list(outcome.warnings)
+        if earlier:
+            doubts += earlier.doubts(job, coverage_of(job, table), {p.name for p in known})
+        if first:
+            doubts += about_first_orbit(first, job, outcome)
+        if outcome.converged:
+            doubts += poorly_determined(job, outcome, own_prior=not earlier)
+        for message in doubts:
             warn(message)
-        return Estimate(scenario, table, job, outcome, tuple(warnings), files)
+        return Estimate(
+            scenario,
+            table,
+            job,
+            outcome,
+            tuple(warnings),
+            files + read,
+            origin="prior" if earlier else first.method if first else "orbit",
+            considered={parameter.name: parameter.value for parameter in held},
+            consider=consider.effect(job, outcome, held) if held and outcome.converged else None,
+            earlier_coverage=orbit.coverage if orbit else (),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

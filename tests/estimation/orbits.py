@@ -92,12 +92,19 @@ class Tracking:
         return Evaluation(residuals, self.computed(np.repeat(rows, n), nudged).imag.reshape(-1, n) / TINY)
 
     def batch(self, request):
-        """The evaluation for a least-squares solver, with the epoch at 0 and no row before it."""
+        """The evaluation for a least-squares solver, with the epoch at 0."""
+        return self.observe_orbit(request.x, 0.0, partials=True)
+
+    def observe_orbit(self, vector, start, *, partials):
         times, index = np.unique(self.times, return_inverse=True)
-        motion = self.propagate(request.x[None], 0.0, times, partials=True)
-        vectors = np.tile(request.x, (index.size, 1))
-        vectors[:, :6] = motion.states[0, index]
+        states, slopes = np.empty((len(times), 6)), np.empty((len(times), 6, vector.size))
+        for side in (np.flatnonzero(times < start)[::-1], np.flatnonzero(times >= start)):
+            if side.size:
+                motion = self.propagate(vector[None], start, times[side], partials=True)
+                states[side], slopes[side] = motion.states[0], motion.sensitivities[0]
+        vectors = np.tile(vector, (index.size, 1))
+        vectors[:, :6] = states[index]
         local = self.observe(np.arange(index.size), vectors, partials=True)
-        jacobian = np.einsum("mi,min->mn", local.jacobian[:, :6], motion.sensitivities[0, index])
+        jacobian = np.einsum("mi,min->mn", local.jacobian[:, :6], slopes[index])
         jacobian[:, 6:] += local.jacobian[:, 6:]
         return Evaluation(local.residuals, jacobian)

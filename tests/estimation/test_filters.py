@@ -114,13 +114,12 @@ def test_smoother_matches_one_least_squares_fit_of_every_random_input(method, no
     assert fit.converged
 
     system, n = System(problem, model, 0.0, noise, np.array([700.0])), len(fit.names)
-    reference, steps = system.coast(np.pad(problem.guess, (0, n - 6)))
+    reference, steps, residuals, partials = system.coast(np.pad(problem.guess, (0, n - 6)))
     inputs = np.zeros((len(reference), n, n * len(reference)))
     inputs[0, :, :n] = np.diag(np.r_[np.repeat([30, 0.03], 3), noise.gauss_markov_sigma or ()])
     for index, step in enumerate(steps, 1):
         inputs[index] = step.transition @ inputs[index - 1]
         inputs[index, :, n * index : n * (index + 1)] = step.noise_root
-    residuals, partials = system.linearise(np.arange(48), reference[system.time_index])
     design = np.einsum("mi,mik->mk", partials, inputs[system.time_index]) / problem.sigmas[:, None]
     covariance = np.linalg.inv(design.T @ design + np.eye(design.shape[1]))
     values = reference + inputs @ covariance @ design.T @ (residuals / problem.sigmas)
@@ -187,6 +186,7 @@ def test_an_unscented_pass_that_breaks_down_is_replaced_openly():
 
     model.propagate = fragile
     fit = run_filter(problem, model, FilterOptions(method="ukf"))
-    assert "ukf failed" in fit.warnings[0]
+    assert "ukf could not stand" in fit.warnings[0]
+    assert fit.method == "potter"
     assert_same_estimate(fit.values, fit.covariance, batch.values, batch.covariance, 0.01)
     assert not run_filter(problem, model, FilterOptions(method="ukf", iterate=False)).converged

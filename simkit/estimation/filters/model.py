@@ -37,6 +37,12 @@ class Model(Mover, Protocol):
         `vectors[i]` holds at the time of `rows[i]`, and the partials (r, n) are with respect to it.
         """
 
+    def observe_orbit(self, vector: Floats, start: float, *, partials: bool) -> Evaluation:
+        """Residuals (m,) of all observations on the orbit of `vector`, which holds at `start`.
+
+        The partials (m, n) are with respect to it. This spares a propagation for each time.
+        """
+
 
 class UnusableError(ArithmeticError):
     """A pass cannot go on. `run_filter` turns this into the reason for not converging."""

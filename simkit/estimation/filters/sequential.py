@@ -50,7 +50,7 @@ class FilterOptions:
     max_passes: int = 15
     tolerance: float = 0.01
     noise_floor: float = 0.1
-    linearity_tolerance: float = 0.3
+    linearity_tolerance: float = 1.0
     max_rms: float = 1e4
     spread: float = math.sqrt(3)
 
@@ -142,6 +142,7 @@ class _Run:
         self.warnings: list[str] = []
         self.root = self._prior_root()
         self.passes: list[Pass] = []
+        self.miss = ""  # how far off an extended or unscented pass proved to be
         self.indefinite_at: float | None = None
         self.filtered = self.smoothed = Track(
             np.full((count, size), np.nan), np.full((count, size, size), np.nan)
@@ -197,7 +198,7 @@ class _Run:
         residuals = np.full(system.variances.size, np.nan)
         try:
             converged, reason = self._iterate()
-            residuals = system.residuals(np.arange(residuals.size), self.smoothed.values[system.time_index])
+            residuals = system.residuals_along(self.smoothed.values)
         except (UnusableError, np.linalg.LinAlgError) as error:
             converged, reason = False, f"the filter broke down: {error}"
         mean_nis = math.nan
@@ -237,8 +238,9 @@ class _Run:
             self.passes.clear()
             self.method = "potter"
             self.warnings[earlier:] = [
-                f"The {options.method} failed ({reason}), so the result is from Potter's filter, "
-                "linearised about the first guess and iterated. A tighter prior may avoid this."
+                f"The {options.method} could not stand ({self.miss or reason}), so the result is from "
+                "Potter's filter, linearised about the first guess and iterated. "
+                "A tighter prior may avoid this."
             ]
         return self._iterate_from(guess, "reference")
 
@@ -250,21 +252,21 @@ class _Run:
         elif first == "ukf":
             sweep.unscented(options.spread)
         else:
-            sweep.about(*system.coast(guess))
-        self._adopt(sweep, sweep.finish())
+            sweep.about(system.coast(guess))
+        self._adopt(sweep, sweep.finish(retrace=first != "reference"))
         if not options.iterate:
             return True, "one pass was made, as asked; its linearisation was not tested"
 
         previous = math.inf
         while len(self.passes) < options.max_passes:
             sweep = self._new_sweep(self.smoothed.values[0])
-            sweep.about(*system.follow(self.smoothed.values))
+            sweep.about(system.follow(self.smoothed.values))
             outcome = sweep.finish()
             moved = outcome[2].distance(self.smoothed.values)
             if len(self.passes) == 1 and first != "reference":
                 if moved <= options.linearity_tolerance:
                     return True, f"one pass sufficed: relinearising would move it by {moved:.2g} sigma"
-                self.method = "potter"
+                self.method, self.miss = "potter", f"nonlinearity left it {moved:.3g} sigma off"
                 self.warnings.append(
                     f"Nonlinearity left the {options.method} pass {moved:.3g} sigma off, so the result is "
                     "from Potter's filter, iterated from its smoothed orbit. A tighter prior may avoid this."
@@ -296,7 +298,7 @@ class _Run:
         if rms > self.options.max_rms:
             return f"it diverged, leaving residuals of {rms:.3g} sigma"
         # Both statistics are 1 +- sqrt(2 / m) or less when all is well; allow five times that.
-        if max(mean_nis, rms**2) > 1.2 + 5 * math.sqrt(2 / weighted.size):
+        if math.isfinite(rms) and max(mean_nis, rms**2) > 1.2 + 5 * math.sqrt(2 / weighted.size):
             self.warnings.append(
                 f"The mean NIS is {mean_nis:.3g} and the residuals are {rms:.3g} times their sigmas; both "
                 "should be near 1. The covariance is too small: look for outliers, or add process noise."

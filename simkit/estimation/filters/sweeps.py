@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simkit.core.arrays import Bools, Floats
+from simkit.estimation.covariance import full_transition
 from simkit.estimation.filters.beliefs import CovarianceBelief, RootBelief, Track
 from simkit.estimation.filters.model import UnusableError, checked
-from simkit.estimation.filters.system import Step, System
+from simkit.estimation.filters.system import Reference, Step, System
 
 _BETA = 2.0  # the weight that gives a Gaussian's fourth moment
 
@@ -43,14 +44,13 @@ class Sweep:
         self.residuals, self.innovations, self.nis, self.updated = np.full((4, m), np.nan)
         self.taken = np.ones(m, dtype=bool)
 
-    def about(self, reference: Floats, steps: list[Step]) -> None:
+    def about(self, reference: Reference) -> None:
         """Filter the deviation from a trajectory that stays fixed for the whole pass."""
-        system = self.system
-        residuals, partials = system.linearise(np.arange(self.taken.size), reference[system.time_index])
-        for index, rows in enumerate(system.rows):
+        values, steps, residuals, partials = reference
+        for index, rows in enumerate(self.system.rows):
             if index:
                 self._predict(steps[index - 1])
-            self._update(index, reference[index], residuals[rows], partials[rows])
+            self._update(index, values[index], residuals[rows], partials[rows])
 
     def extended(self) -> None:
         """Linearise each step, and the observations at each time, about the latest estimate."""
@@ -113,9 +113,17 @@ class Sweep:
             noise_root = np.hstack([noise_root, step.noise_root])
         belief.predict_columns(mean, columns, noise_root)
 
-    def finish(self) -> tuple[Pass, Track, Track]:
-        """The summary, the filtered track and the smoothed track."""
+    def finish(self, *, retrace: bool = False) -> tuple[Pass, Track, Track]:
+        """The summary, the filtered track and the smoothed track.
+
+        With no process noise the smoothed track is the final estimate's own orbit. `retrace` propagates
+        that, where the usual smoother would run back through linearisations that the data have outdated.
+        """
         filtered, smoothed = self.belief.tracks()
+        if retrace and not self.system.noise:
+            values, partials = self.system.orbit_through(filtered.values[-1], self.system.times[-1])
+            roots = full_transition(partials) @ filtered.root(-1)
+            smoothed = Track(values, roots @ roots.mT, roots)
         if not (np.isfinite(smoothed.values).all() and np.isfinite(smoothed.covariances).all()):
             raise UnusableError("the estimate is no longer finite")
         summary = Pass(

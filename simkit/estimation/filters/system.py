@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,15 @@ class Step:
 
     def moved(self, x: Floats) -> Floats:
         return self.end + self.transition @ (x - self.start)
+
+
+class Reference(NamedTuple):
+    """A trajectory (j, size) to linearise about, its steps, and every row's residual and partials on it."""
+
+    values: Floats
+    steps: list[Step]
+    residuals: Floats
+    partials: Floats
 
 
 def _orbit(model: Mover, x: Floats, start: float, times: Floats) -> tuple[Floats, Floats]:
@@ -86,33 +96,55 @@ class System:
         """From `times[index - 1]` to `times[index]`, linearised about `x`."""
         return linear_step(self.model, self.noise, self.n, x, *self.times[index - 1 : index + 1])
 
-    def coast(self, x: Floats) -> tuple[Floats, list[Step]]:
-        """The noise-free trajectory (j, size) from `x` at the epoch, and the steps along it."""
-        reference = np.tile(x, (self.times.size, 1))
+    def orbit_through(self, x: Floats, start: float) -> tuple[Floats, Floats]:
+        """With no process noise: the vectors (j, n) at all times, and their states' partials by `x`."""
+        times, back = np.unique(self.times, return_inverse=True)
+        values, partials = np.tile(x, (times.size, 1)), np.tile(np.eye(6, self.n), (times.size, 1, 1))
+        for side in (np.flatnonzero(times < start)[::-1], np.flatnonzero(times > start)):
+            if side.size:
+                values[side, :6], partials[side] = _orbit(self.model, x, start, times[side])
+        return values[back], partials[back]
+
+    def coast(self, x: Floats) -> Reference:
+        """The noise-free trajectory from `x` at the epoch."""
         if self.noise:
-            steps = []
+            reference, steps = np.tile(x, (self.times.size, 1)), []
             for index in range(1, self.times.size):
                 steps.append(self.step(reference[index - 1], index))
                 reference[index] = steps[-1].end
-            return reference, steps
-        epoch, partials = self.times[0], np.tile(np.eye(6, self.n), (self.times.size, 1, 1))
-        for side in (np.flatnonzero(self.times < epoch)[::-1], np.flatnonzero(self.times > epoch)):
-            if side.size:
-                reference[side, :6], partials[side] = _orbit(self.model, x, epoch, self.times[side])
+            return self._joined(reference, steps)
+        epoch = self.times[0]
+        reference, partials = self.orbit_through(x, epoch)
         # Phi(t2, t1) = Phi(t2, t0) Phi(t1, t0)^-1, by blocks, so that the constants stay exactly constant.
         local = np.linalg.solve(partials[:-1, :, :6].mT, partials[1:, :, :6].mT).mT
         forced = partials[1:, :, 6:] - local @ partials[:-1, :, 6:]
         transitions = full_transition(np.concatenate([local, forced], axis=2))
         quiet = np.empty((self.n, 0))
-        return reference, [
-            Step(*each, quiet) for each in zip(reference[:-1], reference[1:], transitions, strict=True)
-        ]
+        steps = [Step(*each, quiet) for each in zip(reference[:-1], reference[1:], transitions, strict=True)]
+        found, at_rows = self.model.observe_orbit(x, epoch, partials=True), partials[self.time_index]
+        residuals = checked(found.residuals, "the observations")
+        by_epoch = checked(found.jacobian, "the observations' partials")
+        by_state = np.linalg.solve(at_rows[:, :, :6].mT, by_epoch[:, :6, None]).mT
+        by_constants = by_epoch[:, 6:] - (by_state @ at_rows[:, :, 6:])[:, 0]
+        return Reference(reference, steps, residuals, np.hstack([by_state[:, 0], by_constants]))
 
-    def follow(self, smoothed: Floats) -> tuple[Floats, list[Step]]:
+    def _joined(self, values: Floats, steps: list[Step]) -> Reference:
+        return Reference(
+            values, steps, *self.linearise(np.arange(self.variances.size), values[self.time_index])
+        )
+
+    def residuals_along(self, smoothed: Floats) -> Floats:
+        """Of all rows, at smoothed values (j, size); with no process noise, on the orbit of the first."""
+        if self.noise:
+            return self.residuals(np.arange(self.variances.size), smoothed[self.time_index])
+        found = self.model.observe_orbit(smoothed[0], self.times[0], partials=False)
+        return checked(found.residuals, "the observations")
+
+    def follow(self, smoothed: Floats) -> Reference:
         """A new reference from smoothed values (j, size). With process noise no one orbit joins them."""
         if not self.noise:
             return self.coast(smoothed[0])
-        return smoothed, [self.step(x, index + 1) for index, x in enumerate(smoothed[:-1])]
+        return self._joined(smoothed, [self.step(x, index + 1) for index, x in enumerate(smoothed[:-1])])
 
     def linearise(self, rows: Ints, vectors: Floats) -> tuple[Floats, Floats]:
         """Residuals (r,) and partials (r, size) of `rows`, each at its own vector."""

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from simkit.core.errors import InputError
+from simkit.core.files import bundled
 from simkit.formats.observations import read_observations
 from simkit.formats.tables import write_parquet
 from simkit.scenario.schema import Scenario
@@ -39,18 +40,27 @@ def _from_frame(scenario: Scenario, frame: pd.DataFrame) -> Observations:
             raise InputError(str(error).replace(str(path), "The DataFrame")) from None
 
 
+def _path(name: str | Path) -> Path:
+    """As in a scenario, "bundled:scenarios/NAME" is a file that comes with simkit."""
+    if not str(name).startswith("bundled:"):
+        return Path(name)
+    folder, _, rest = str(name).replace("\\", "/").removeprefix("bundled:").partition("/")
+    return bundled(folder) / rest
+
+
 def gather(scenario: Scenario, given: Any) -> tuple[Observations, tuple[Path, ...]]:
     """The observations in a file, a DataFrame, a simulation or a list of these, and the files read."""
     items = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
     if not items:
         raise InputError("There are no observations. Name at least one file.")
-    files = tuple(Path(item) for item in items if isinstance(item, str | Path))
+    items = [_path(item) if isinstance(item, str | Path) else item for item in items]
+    files = tuple(item for item in items if isinstance(item, Path))
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("A file is named twice, which would count its observations twice. Name it once.")
     parts = []
     for item in items:
-        if isinstance(item, str | Path):
-            parts.append(_read(scenario, Path(item)))
+        if isinstance(item, Path):
+            parts.append(_read(scenario, item))
         elif isinstance(item, pd.DataFrame):
             parts.append(_from_frame(scenario, item))
         elif isinstance(found := getattr(item, "observations", item), Observations):

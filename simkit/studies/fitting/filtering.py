@@ -9,19 +9,22 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
-from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.estimation.filters.model import Motion
-from simkit.estimation.filters.process_noise import ProcessNoise
-from simkit.estimation.filters.sequential import FilterOptions, run_filter
-from simkit.estimation.problem import Evaluation
+from simkit.estimation.filters.sequential import FilterOptions, FilterSolution, run_filter
+from simkit.estimation.problem import Evaluation, Request, Solution
 from simkit.scenario.estimate import Estimation
-from simkit.studies.fitting.model import FitModel
+from simkit.studies.fitting.least_squares import fate_of_guess, gross_misfit, plain_fit
+from simkit.studies.fitting.model import FitModel, evaluate_together
+from simkit.studies.fitting.motion import Dynamics
+from simkit.studies.fitting.orbit import process_noise
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
 from simkit.studies.orbits import STATE_NAMES
 
-# A filter cannot start from an infinite variance. These stand in for no prior, and a warning says so.
-_STAND_IN_SIGMAS = {"position": 1e4, "velocity": 10.0}
+# A filter cannot start from an infinite variance. A prior this many times wider than the least-squares
+# sigmas holds a ten-thousandth of their information, and keeps the filter in its linear range.
+_WIDER = 100.0
+_MOST_WIDENINGS = 3
 
 
 class FilterModel:
@@ -30,19 +33,15 @@ class FilterModel:
     def __init__(self, job: Job) -> None:
         self._job, self._model = job, job.model
         self.times = job.t
+        self._dynamics = Dynamics(job.model.propagator, job.model.names, job.model.assumed)
         self._at_time: dict[bytes, FitModel] = {}
 
     def propagate(self, vectors: Floats, start: float, times: Floats, *, partials: bool) -> Motion:
-        values = [self._model.values(vector) for vector in vectors]
-        span = float(times.min()), float(times.max())
-        states = np.full((len(vectors), len(times), 6), np.nan)
-        sensitivities = np.zeros((*states.shape, vectors.shape[1])) if partials else None
-        for index, path in enumerate(self._model.trajectories(values, span, partials=partials, start=start)):
-            if not isinstance(path, OrbitEndedError):
-                states[index] = path.states(times)
-                if sensitivities is not None:
-                    sensitivities[index, ..., : path.columns] = path.transition(times)
-        return Motion(states, sensitivities)
+        return self._dynamics.propagate(vectors, start, times, partials=partials)
+
+    def observe_orbit(self, vector: Floats, start: float, *, partials: bool) -> Evaluation:
+        model = dataclasses.replace(self._model, start=start)
+        return evaluate_together([model], [self._job.observed], [Request(vector, partials)])[0]
 
     def _model_of(self, rows: Ints) -> FitModel:
         if (key := rows.tobytes()) not in self._at_time:
@@ -84,15 +83,8 @@ def _options(job: Job, settings: Estimation) -> FilterOptions:
         )
     if settings.loss != "linear":
         raise InputError("estimate.loss: Filters have no robust loss. Use reject_sigma, or least squares.")
-    solved, constrained = job.model.solved, job.problem.prior.constrained
-    if free := [
-        p.name
-        for p, known in zip(solved, constrained, strict=True)
-        if not known and p.name not in STATE_NAMES
-    ]:
-        raise InputError(
-            f"[estimate.solve]: A filter needs a prior. Give a finite sigma for {', '.join(free)}."
-        )
+    if job.problem.bounds is not None:
+        raise InputError("estimate.bounds: Filters cannot hold bounds. Remove them, or use least squares.")
     solver = settings.solver
     chosen: dict[str, Any] = {
         "max_passes": solver.max_iterations,
@@ -101,19 +93,14 @@ def _options(job: Job, settings: Estimation) -> FilterOptions:
     }
     return FilterOptions(
         method=settings.method,  # type: ignore[arg-type]
-        process_noise=ProcessNoise(**dict(settings.process_noise)) if settings.process_noise else None,
+        process_noise=process_noise(settings),
         gate=settings.reject_sigma or math.inf,
-        stand_in_sigmas=np.array([_STAND_IN_SIGMAS.get(parameter.group, 1.0) for parameter in solved]),
         iterate=settings.iterate,
         **{key: value for key, value in chosen.items() if value is not None},
     )
 
 
-def _filter(job: Job, settings: Estimation) -> Outcome | InputError:
-    try:
-        solution = run_filter(job.problem, FilterModel(job), _options(job, settings))
-    except InputError as error:
-        return error
+def _outcome(job: Job, solution: FilterSolution) -> Outcome:
     count, passes = len(job.model.names), solution.passes
     return Outcome(
         solution.converged,
@@ -128,5 +115,62 @@ def _filter(job: Job, settings: Estimation) -> Outcome | InputError:
     )
 
 
+def _from_least_squares(
+    job: Job, model: FilterModel, options: FilterOptions, start: Solution, why: str
+) -> Outcome:
+    """The filter with that solution as its first guess. A prior that the job has stays where it is."""
+    problem, free = dataclasses.replace(job.problem, guess=start.values), ~job.problem.prior.constrained
+    sigmas = _WIDER * start.sigmas * max(start.weighted_rms, 1.0)
+    for _ in range(_MOST_WIDENINGS):
+        solution = run_filter(problem, model, dataclasses.replace(options, stand_in_sigmas=sigmas))
+        if not (solution.smoothed.sigmas[0, : len(free)] > 3 / _WIDER * sigmas)[free].any():
+            break
+        sigmas = sigmas * np.maximum(_WIDER * solution.smoothed.sigmas[0, : len(free)] / sigmas, 1.0)
+    note = f"{why}, so the filter was started from a least-squares fit of the same data."
+    outcome = _outcome(job, dataclasses.replace(solution, warnings=(note, *solution.warnings)))
+    return outcome.begun_with(start.history[0].residuals)
+
+
+def _filter(job: Job, settings: Estimation) -> Outcome:
+    options, model = _options(job, settings), FilterModel(job)
+    if not job.problem.prior.constrained.all():
+        start = plain_fit(job, settings.reject_sigma)
+        if isinstance(start, InputError):
+            raise start
+        if start.converged:
+            return _from_least_squares(job, model, options, start, "There is no full prior")
+        reason = fate_of_guess(job) or f"with no prior it starts from least squares, where {start.reason}"
+        found = start.values, start.covariance, start.residuals, start.rejected
+        return Outcome(False, reason, *found, tuple(each.residuals for each in start.history), (), start)
+    solution = run_filter(job.problem, model, options)
+    outcome = _outcome(job, solution)
+    if solution.converged and not (options.iterate and gross_misfit(job, solution.residuals)):
+        return outcome
+    if options.iterate and solution.indefinite_at is None:
+        start = plain_fit(job, settings.reject_sigma)
+        if isinstance(start, Solution) and start.converged:
+            why = f"The first guess was too far off for the {options.method}"
+            linearised = dataclasses.replace(
+                options, method="potter" if options.method in ("ekf", "ukf") else options.method
+            )
+            if (second := _from_least_squares(job, model, linearised, start, why)).converged:
+                return second
+    return dataclasses.replace(outcome, reason=fate_of_guess(job) or outcome.reason)
+
+
+def _judged(job: Job, settings: Estimation) -> Outcome | InputError:
+    try:
+        outcome = _filter(job, settings)
+    except InputError as error:
+        return error
+    if (
+        outcome.converged
+        and settings.solver.max_rms is None
+        and (reason := gross_misfit(job, outcome.residuals))
+    ):
+        return dataclasses.replace(outcome, converged=False, reason=reason)
+    return outcome
+
+
 def sequential(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
-    return [_filter(job, settings) for job in jobs]
+    return [_judged(job, settings) for job in jobs]

@@ -1,29 +1,31 @@
 """Batch and Levenberg-Marquardt fits of jobs, many in lockstep."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.core.constants import EARTH_MU, SPEED_OF_LIGHT
 from simkit.core.errors import InputError
-from simkit.estimation.drivers import catching, run_together
+from simkit.dynamics.trajectory import OrbitEndedError, moment
+from simkit.estimation.fit import UNUSABLE_GUESS
 from simkit.estimation.gauss_newton import gauss_newton
 from simkit.estimation.levenberg_marquardt import levenberg_marquardt
-from simkit.estimation.prior import Prior
-from simkit.estimation.problem import Evaluation, Options, Problem, Request, Solution, Steps
+from simkit.estimation.problem import Options, Solution
 from simkit.scenario.estimate import Estimation
-from simkit.studies.fitting.model import evaluate_together
+from simkit.studies.fitting.first_orbit import state_from_data
+from simkit.studies.fitting.growing import grown_state, retimed_states
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
+from simkit.studies.fitting.solving import solve_jobs
+from simkit.studies.orbits import STATE_NAMES
 
-Solver = Callable[[Problem, Options], Steps]
-
-# Steps for finite differences, by unit; a parameter's own size counts too.
-_DIFFERENCE_STEPS = {"m": 1.0, "m/s": 1e-3, "m/s2": 1e-9, "m/s3": 1e-14, "s": 1e-3, "Hz": 1.0, "": 1e-8}
-_SUSPECT_RMS = 10.0  # a fit that ends worse than this may lie in a false minimum
-_FIRST_STRETCH, _STRETCH_GROWTH = 900.0, 2.5
-_LOOSE_PRIOR = {"position": 2e5, "velocity": 2e2}
+SUSPECT_RMS = 10.0  # a fit that ends worse than this may lie in a false minimum
+_RETIMED_STARTS = 4
+_SAME_COST = 0.01
+_GROSS = {"m": 2e4, "m/s": 50.0, "deg": 2.0}  # more than leaving out any force but J2 does in days
 
 
 def _options(settings: Estimation) -> Options:
@@ -35,75 +37,108 @@ def _options(settings: Estimation) -> Options:
     )
 
 
-def _with_difference_steps(job: Job) -> Problem:
-    steps = [
-        max(_DIFFERENCE_STEPS.get(p.unit, 1e-9), abs(p.value) * (1e-3 if p.unit in ("", "kg") else 1e-8))
-        for p in job.model.solved
-    ]
-    return dataclasses.replace(job.problem, difference_steps=np.array(steps))
+def fate_of_guess(job: Job) -> str | None:
+    """A reason for not converging, if the first guess does not last until the end of the data."""
+    values = job.model.values(job.problem.guess)
+    (path,) = job.model.trajectories([values], job.model.measurements.span({}), partials=False)
+    if not isinstance(path, OrbitEndedError):
+        return None
+    when = (
+        f" at {moment(job.model.measurements.environment.epoch, path.time)}" if np.isfinite(path.time) else ""
+    )
+    fate = (
+        f"re-enters{when}"
+        if "re-enters" in str(path)
+        else f"cannot be followed ({str(path).partition('. ')[0]})"
+    )
+    return f"the first guess {fate}; check [orbit], estimate.offset and the drag"
 
 
-def _solve(solver: Solver, jobs: Sequence[Job], options: Options) -> list[Solution | InputError]:
-    problems = [
-        _with_difference_steps(job) if options.jacobian == "differences" else job.problem for job in jobs
-    ]
-
-    def evaluate(indices: list[int], requests: list[Request]) -> list[Evaluation]:
-        return evaluate_together(
-            [jobs[k].model for k in indices], [jobs[k].observed for k in indices], requests
-        )
-
-    return run_together([catching(solver(problem, options)) for problem in problems], evaluate)
-
-
-def _outcome(solution: Solution | InputError) -> Outcome | InputError:
+def _outcome(job: Job, solution: Solution | InputError) -> Outcome | InputError:
     if isinstance(solution, InputError):
         return solution
+    reason = (solution.reason == UNUSABLE_GUESS and fate_of_guess(job)) or solution.reason
     iterations = tuple(iteration.residuals for iteration in solution.history)
     found = solution.values, solution.covariance, solution.residuals, solution.rejected
-    return Outcome(solution.converged, solution.reason, *found, iterations, solution.warnings, solution)
+    return Outcome(solution.converged, reason, *found, iterations, solution.warnings, solution)
 
 
-def grown_guess(job: Job, centre: float = 0.0) -> Floats:
-    """A better first guess, from fits of the state alone to ever more of the data around the time `centre`.
-
-    A loose prior about the previous stage keeps a short stretch solvable. It only steers the search.
-    """
-    state = [index for index, parameter in enumerate(job.model.solved) if parameter.group in _LOOSE_PRIOR]
-    solved, guess = tuple(job.model.solved[index] for index in state), job.problem.guess.copy()
-    model = dataclasses.replace(job.model, solved=solved, assumed=job.model.values(guess))
-    away = abs(job.t - centre)
-    reach, sigmas = away.min() + _FIRST_STRETCH, [_LOOSE_PRIOR[parameter.group] for parameter in solved]
-    while solved and reach < away.max():
-        prior = Prior.from_sigmas(guess[state], sigmas)
-        problem = Problem(model.names, guess[state], job.problem.sigmas, prior)
-        stage = Job(model, job.observed, job.t, problem).subset(np.flatnonzero(away <= reach))
-        (solution,) = _solve(levenberg_marquardt, [stage], Options(step_tolerance=0.1, max_iterations=30))
-        if isinstance(solution, Solution):
-            guess[state] = solution.values
-        reach = max(away.min() + (reach - away.min()) * _STRETCH_GROWTH, away[away > reach].min())
-    return guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
+def _other_starts(job: Job) -> Iterator[tuple[Floats, str]]:
+    """States to start again from, the cheapest first, each with how it was found."""
+    state = job.problem.guess[:6]
+    yield grown_state(job, state), "after growing the arc"
+    with suppress(InputError):
+        yield state_from_data(job, EARTH_MU)[0], "from a first orbit out of the data"
+    for retimed in retimed_states(job, state, _RETIMED_STARTS):
+        yield grown_state(job, retimed), "after scanning the period and growing the arc"
 
 
-def _second_try(job: Job, first: Solution | InputError, options: Options) -> Solution | InputError:
-    """Grow the arc if the direct fit failed or ended badly, and keep the better of the two."""
-    if isinstance(first, Solution) and first.converged and first.weighted_rms < _SUSPECT_RMS:
+def searched(job: Job, first: Solution | InputError, options: Options) -> Solution | InputError:
+    """The best of `first` and, if it failed or ended badly, of damped fits from other starts."""
+    best = first if isinstance(first, Solution) and first.converged else None
+    if (best and best.weighted_rms < SUSPECT_RMS) or job.model.names[:6] != STATE_NAMES:
         return first
-    retry = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=grown_guess(job)))
-    (second,) = _solve(levenberg_marquardt, [retry], options)
-    if not isinstance(second, Solution) or not second.converged:
-        return first
-    if isinstance(first, Solution) and first.converged and first.cost < 1.01 * second.cost:
-        return first
-    history = (first.history[:1] if isinstance(first, Solution) else ()) + second.history
-    return dataclasses.replace(second, history=history, reason=f"{second.reason}, after growing the arc")
+    if isinstance(first, Solution) and not best and first.weighted_rms < SUSPECT_RMS > len(first.history):
+        return first  # a good fit that a low limit on the iterations cut short
+    for state, how in _other_starts(job):
+        guess = np.append(state, job.problem.guess[6:])
+        guess = guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
+        retry = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=guess))
+        (found,) = solve_jobs(levenberg_marquardt, [retry], options)
+        if not isinstance(found, Solution) or not found.converged:
+            continue
+        if best is None or found.cost < (1 - _SAME_COST) * best.cost:
+            history = (first.history[:1] if isinstance(first, Solution) else ()) + found.history
+            best = dataclasses.replace(found, history=history, reason=f"{found.reason}, {how}")
+        if best.weighted_rms < SUSPECT_RMS or not gross_misfit(job, best.residuals):
+            break
+    return best or first
+
+
+def gross_misfit(job: Job, residuals: Floats) -> str | None:
+    """Words for it, if most residuals of some type are beyond both their sigmas and any error of a model."""
+    by_type: dict[str, list[Floats]] = {}
+    for each in job.model.measurements.series:
+        size, component = abs(residuals[each.rows]), each.component
+        if component.is_frequency:
+            size = (
+                size
+                * SPEED_OF_LIGHT
+                / (each.frequency * each.received_ratio * (1 + (each.path == "two-way")))
+            )
+        unit = "m/s" if component.is_frequency else component.unit
+        noisy = abs(residuals[each.rows]) < SUSPECT_RMS * job.problem.sigmas[each.rows]
+        by_type.setdefault(unit, []).append(np.where(noisy, 0.0, np.degrees(size) if unit == "deg" else size))
+    for unit, parts in by_type.items():
+        sizes = np.concatenate(parts)
+        if len(sizes) and (median := np.median(sizes)) > _GROSS.get(unit, np.inf):
+            return f"its residuals are typically {median:.3g} {unit}: a false minimum, or a wrong model"
+    return None
 
 
 def batch(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
-    return [_outcome(solution) for solution in _solve(gauss_newton, jobs, _options(settings))]
+    solutions = solve_jobs(gauss_newton, jobs, _options(settings))
+    return [_outcome(job, _judged(job, each, settings)) for job, each in zip(jobs, solutions, strict=True)]
 
 
 def lm(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
     options = _options(settings)
-    solutions = _solve(levenberg_marquardt, jobs, options)
-    return [_outcome(_second_try(job, first, options)) for job, first in zip(jobs, solutions, strict=True)]
+    return [
+        _outcome(job, _judged(job, searched(job, first, options), settings))
+        for job, first in zip(jobs, solve_jobs(levenberg_marquardt, jobs, options), strict=True)
+    ]
+
+
+def _judged(job: Job, solution: Solution | InputError, settings: Estimation) -> Solution | InputError:
+    """A stated `max_rms` is the only test of the residuals; without one, a gross misfit fails too."""
+    if isinstance(solution, InputError) or not solution.converged or solution.weighted_rms < SUSPECT_RMS:
+        return solution
+    if settings.solver.max_rms is None and (reason := gross_misfit(job, solution.residuals)):
+        return dataclasses.replace(solution, converged=False, reason=reason)
+    return solution
+
+
+def plain_fit(job: Job, reject_sigma: float | None = None) -> Solution | InputError:
+    """The least-squares solution by every means there is, at the default settings."""
+    options = Options(reject_sigma=reject_sigma, max_rms=np.inf)
+    return searched(job, solve_jobs(levenberg_marquardt, [job], options)[0], options)

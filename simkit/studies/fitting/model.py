@@ -26,6 +26,7 @@ class FitModel:
     measurements: MeasurementModel
     solved: tuple[Parameter, ...]
     assumed: Mapping[str, float] = field(repr=False)
+    start: float = 0.0  # the time of the state
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -54,10 +55,11 @@ class FitModel:
         span: tuple[float, float],
         *,
         partials: bool,
-        start: float = 0.0,
+        start: float | None = None,
     ) -> Sequence[Trajectory | OrbitEndedError]:
         states = [[own[name] for name in STATE_NAMES] for own in values]
         solved = self.force_names if partials else None
+        start = self.start if start is None else start
         return self.propagator.propagate_many(states, span, start=start, changed=values, solved=solved)
 
     def evaluate_on(
@@ -88,15 +90,15 @@ def evaluate_together(
 ) -> list[Evaluation]:
     """Answer one request for each model. Orbits that need the same span share the vector lanes."""
     values = [model.values(request.x) for model, request in zip(models, requests, strict=True)]
-    alike: dict[tuple[int, tuple[str, ...], tuple[float, float], bool], list[int]] = {}
+    alike: dict[tuple[int, float, tuple[str, ...], tuple[float, float], bool], list[int]] = {}
     answers: dict[int, Evaluation] = {}
     for index, model in enumerate(models):
         if span := model.span(values[index]):
-            key = id(model.propagator), model.force_names, span, requests[index].jacobian
+            key = id(model.propagator), model.start, model.force_names, span, requests[index].jacobian
             alike.setdefault(key, []).append(index)
         else:
             answers[index] = Evaluation(np.full(len(observed[index]), np.nan))
-    for (_, _, span, partials), members in alike.items():
+    for (_, _, _, span, partials), members in alike.items():
         paths = models[members[0]].trajectories([values[index] for index in members], span, partials=partials)
         for index, path in zip(members, paths, strict=True):
             answers[index] = models[index].evaluate_on(path, values[index], observed[index], partials)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.sgp4_orbit import teme_table
-from simkit.dynamics.trajectory import Propagator, moment
+from simkit.dynamics.trajectory import Propagator, Trajectory, moment, survivor
 from simkit.environment import time
 from simkit.environment.dates import Moment, elapsed
 from simkit.estimation.covariance import (
@@ -35,7 +35,9 @@ from simkit.scenario.schema import Scenario
 from simkit.studies import orbits
 from simkit.studies.fitting.motion import Dynamics
 from simkit.studies.fitting.prediction import Prediction
+from simkit.studies.fitting.setup import Job
 from simkit.studies.orbits import STATE_NAMES
+from simkit.tracking.observations import Observations
 
 
 class Snapshot(NamedTuple):
@@ -54,6 +56,33 @@ class Coverage(NamedTuple):
     type: str
     first: int
     last: int
+
+
+def seconds_after(epoch: int, times: Any) -> Floats:
+    """One time or many, each a number of seconds, an elapsed time with its unit, or UTC."""
+    given = np.ravel(times if isinstance(times, np.ndarray) else np.array(times, object))
+    if given.dtype.kind == "M":
+        given = np.datetime_as_string(given)
+    if given.dtype.kind not in "fiu":
+        read = TypeAdapter(Moment).validate_python
+        try:
+            given = np.array([elapsed(read(each), epoch) for each in given.tolist()])
+        except ValidationError as error:
+            raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    if not (given.size and (np.abs(given) < 4e9).all()):
+        raise InputError('Give at least one time, each finite: seconds after the epoch, "90 min", or UTC.')
+    return given.astype(np.float64)
+
+
+def coverage_of(job: Job, observations: Observations) -> tuple[Coverage, ...]:
+    measurements = job.model.measurements
+    return tuple(
+        Coverage(
+            measurements.network.names[each.site], each.component.name, int(times.min()), int(times.max())
+        )
+        for each in measurements.series
+        if len(times := observations.times[each.rows])
+    )
 
 
 def dynamics_tables(scenario: Scenario) -> dict[str, Any]:
@@ -166,20 +195,14 @@ class FittedOrbit:
             return Sgp4Propagator(self.elements, self.epoch, teme_table(environment.days))
         return orbits.numerical_propagator(self.scenario, environment)
 
-    def _seconds(self, times: Any) -> Floats:
-        given = np.atleast_1d(times if isinstance(times, np.ndarray) else np.array(times, object)).ravel()
-        if given.dtype.kind == "M":
-            given = np.datetime_as_string(given)
-        if given.dtype.kind not in "fiu":
-            read = TypeAdapter(Moment).validate_python
-            try:
-                given = np.array([elapsed(read(each), self.epoch) for each in given.tolist()])
-            except ValueError as error:
-                cause = getattr(error, "errors", lambda: [{}])()[0].get("ctx", {}).get("error", error)
-                raise InputError(f"A time to predict at cannot be read: {cause}") from None
-        if not (given.size and (np.abs(given) < 4e9).all()):
-            raise InputError('Give at least one time: seconds after the epoch, "90 min", or a UTC time.')
-        return given.astype(np.float64)
+    def trajectory(self, first: float, last: float) -> Trajectory:
+        """The orbit between these times. After a filter with process noise it is that of the final state."""
+        begin = self.final if self.final and self.noise else self.initial
+        values = {**self.held, **dict(zip(begin.names, begin.values.tolist(), strict=True))}
+        propagator = self.propagator(first, last)
+        return survivor(
+            propagator.propagate_many(begin.values[:6], (first, last), start=begin.t, changed=[values])
+        )
 
     def predict(self, times: Any) -> Prediction:
         """The state and its covariance at any times: seconds after the epoch, "90 min", or UTC.
@@ -187,7 +210,7 @@ class FittedOrbit:
         The covariance is mapped linearly. After a filter it includes the process noise, and within the data
         the estimate is the smoothed one.
         """
-        t = self._seconds(times)
+        t = seconds_after(self.epoch, times)
         propagator, label = self.propagator(t.min(), t.max()), (self.scenario.name, self.epoch, t)
         if self.noise:
             filtered, smoothed = self._with_noise(propagator, t)

@@ -1,6 +1,8 @@
 """What every method of estimation returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from simkit.core.arrays import Bools, Floats
 from simkit.estimation.filters.sequential import FilterSolution
@@ -20,3 +22,13 @@ class Outcome:
     iterations: tuple[Floats, ...]  # the residuals before each correction
     warnings: tuple[str, ...]
     solution: Solution | FilterSolution  # the estimator's own result, with what only it knows
+
+    @property
+    def sigmas(self) -> Floats:
+        """NaN where a variance is negative."""
+        variances = self.covariance.diagonal()
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    def begun_with(self, residuals: Floats) -> "Outcome":
+        """The same, after a first iteration with these residuals: those of a guess that was improved on."""
+        return replace(self, iterations=(residuals, *self.iterations))

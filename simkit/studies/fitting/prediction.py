@@ -54,7 +54,7 @@ class Prediction:
             "filtered_": self.filtered_covariances,
             "consider_": self.consider_covariances,
         }
-        columns = {}
+        columns: dict[str, Floats] = {}
         for prefix, covariances in kinds.items():
             if covariances is not None:
                 variances = np.diagonal(covariance_in_rtn(covariances, self.states), axis1=1, axis2=2)

@@ -35,7 +35,7 @@ def arc_times(fit: "Estimate", last: float, most: int) -> Floats:
     first, step = min(float(fit.fit.t.min()), 0.0), fit.scenario.time.step
     step *= math.ceil((last - first) / step / most) or 1
     multiples = np.arange(math.ceil(first / step), math.floor(last / step + 1e-9) + 1) * step
-    return np.unique(np.rint(np.append(multiples, [first, last]) * time.SECOND)) / time.SECOND
+    return np.asarray(np.unique(np.rint(np.append(multiples, [first, last]) * time.SECOND)) / time.SECOND)
 
 
 def _along_arc(fit: "Estimate", last: float, most: int) -> Prediction:

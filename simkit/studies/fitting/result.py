@@ -19,7 +19,7 @@ from simkit.estimation.filters.sequential import FilterSolution
 from simkit.formats.tle import format_tle
 from simkit.scenario.schema import Scenario
 from simkit.studies.fitting import record
-from simkit.studies.fitting.orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
+from simkit.studies.fitting.orbit import Coverage, FittedOrbit, Snapshot, coverage_of, dynamics_tables
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.prediction import Prediction
 from simkit.studies.fitting.setup import Job
@@ -90,8 +90,7 @@ class Estimate(Result):
 
     @property
     def sigmas(self) -> Floats:
-        variances = self.covariance.diagonal()
-        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+        return self.outcome.sigmas
 
     @property
     def state(self) -> Floats:
@@ -106,14 +105,6 @@ class Estimate(Result):
         """Which parameters rest on a bound."""
         solution = self.outcome.solution
         return np.zeros(len(self.values), bool) if isinstance(solution, FilterSolution) else solution.at_bound
-
-    def _coverage(self) -> tuple[Coverage, ...]:
-        rows, names = self.observations, self.fit.model.measurements.network.names
-        return tuple(
-            Coverage(names[each.site], each.component.name, int(times.min()), int(times.max()))
-            for each in self.fit.model.measurements.series
-            if len(times := rows.times[each.rows])
-        )
 
     @cached_property
     def best_point(self) -> FittedOrbit:
@@ -139,7 +130,7 @@ class Estimate(Result):
             elements=elements,
             final=final,
             considered=considered,
-            coverage=self.earlier_coverage + self._coverage(),
+            coverage=self.earlier_coverage + coverage_of(self.fit, self.observations),
             run=run,
         )
 
@@ -216,13 +207,14 @@ class Estimate(Result):
     def iterations(self) -> list[dict[str, Any]]:
         """For each iteration, `rms`, `weighted_rms` and `cost` before its correction, and the `damping`."""
         solution, found = self.outcome.solution, []
-        for index, residuals in enumerate(self.outcome.iterations):
+        steps = () if isinstance(solution, FilterSolution) else solution.history
+        for index, residuals in enumerate(self.outcome.iterations, len(steps) - len(self.outcome.iterations)):
             weighted = self._weighted_rms(residuals)
             entry = {"rms": self._rms_by_type(residuals), "weighted_rms": weighted}
-            if isinstance(solution, FilterSolution):
+            if index < 0:
                 entry |= {"cost": weighted**2 * np.count_nonzero(~self.outcome.rejected), "damping": 0.0}
             else:
-                entry |= {"cost": solution.history[index].cost, "damping": solution.history[index].damping}
+                entry |= {"cost": steps[index].cost, "damping": steps[index].damping}
             found.append(entry)
         return found
 
@@ -232,6 +224,12 @@ class Estimate(Result):
         outcome, factor = self.outcome, file_factors(self.observations.types)
         frame = self.observations.to_frame()[["time", "site", "type", "value"]]
         frame.insert(1, "t_s", self.fit.t)
+        measurements, sites = self.fit.model.measurements, np.empty(len(frame), int)
+        for series in measurements.series:
+            sites[series.rows] = series.site
+        frame["site"] = pd.Categorical.from_codes(
+            sites, measurements.network.names
+        ).remove_unused_categories()
         further = {}
         if not isinstance(outcome.solution, FilterSolution):
             further = {"weight": outcome.solution.weights}

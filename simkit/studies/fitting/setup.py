@@ -10,6 +10,7 @@ import numpy as np
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
 from simkit.core.parameters import Parameter
+from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator, rough_elements
 from simkit.dynamics.sgp4_orbit import teme_table
 from simkit.dynamics.trajectory import Propagator, survivor
@@ -78,11 +79,20 @@ def observed_span(scenario: Scenario, observations: Observations) -> tuple[float
 class Estimator:
     """What the estimator believes, for observations within `span`. It can be pickled.
 
-    `state` is the first guess at the start, where it does not come from [orbit].
+    `state` is the first guess at the start, where it does not come from [orbit]. `carried` are an earlier
+    estimate's values, which replace those of any other first guess, and `elements` its SGP4 elements.
     """
 
-    def __init__(self, scenario: Scenario, span: tuple[float, float], state: Floats | None = None) -> None:
-        self.scenario, self.settings = scenario, scenario.estimate
+    def __init__(
+        self,
+        scenario: Scenario,
+        span: tuple[float, float],
+        state: Floats | None = None,
+        *,
+        carried: Mapping[str, float] | None = None,
+        elements: MeanElements | None = None,
+    ) -> None:
+        self.scenario, self.settings, self.carried = scenario, scenario.estimate, dict(carried or {})
         source = orbits.OrbitSource(scenario) if state is None else None
         reach = source.t if source else 0.0
         self.environment = orbits.environment_of(scenario, min(span[0], reach), max(span[1], reach))
@@ -101,9 +111,8 @@ class Estimator:
         self.state: Floats = state + self.settings.offset
         self.propagator: Propagator = numerical
         if (self.settings.propagator or (scenario.orbit and scenario.orbit.propagator)) == "sgp4":
-            elements = (source and source.elements) or rough_elements(
-                self.state, scenario.epoch, scenario.name
-            )
+            elements = (source and source.elements) or elements
+            elements = elements or rough_elements(self.state, scenario.epoch, scenario.name)
             self.propagator = Sgp4Propagator(elements, scenario.epoch, teme_table(self.environment.days))
 
     def parameters(self, measurements: MeasurementModel) -> list[Parameter]:
@@ -112,20 +121,26 @@ class Estimator:
             self.propagator.parameters.values(), key=lambda p: _USUAL_ORDER.get(p.name, len(_USUAL_ORDER))
         )
         known = [*orbits.state_parameters(self.state), *forces, *measurements.parameters.values()]
-        guesses = selectors.resolve(self.settings.guess, known, "estimate.guess")
+        guesses = selectors.resolve(self.settings.guess, known, "estimate.guess") | self.carried
         return [p._replace(value=guesses[p.name]) if p.name in guesses else p for p in known]
 
     def job(self, observations: Observations, earlier: Mapping[str, float] | None = None) -> Job:
-        """The fit of all these rows. `earlier` adds parameters to solve for, by name, with their sigmas."""
+        """The fit of all these rows. `earlier` adds parameters to solve for, with their sigmas.
+
+        Those that [estimate.solve] holds fixed stay so.
+        """
         series, sigmas = match(observations, self.scenario.epoch, self.network, self.tracking)
         measurements = MeasurementModel(self.environment, self.network, series)
         known = self.parameters(measurements)
-        priors = {
-            **(earlier or {}),
-            **selectors.resolve(_NO_PRIOR | self.settings.solve, known, "estimate.solve"),
-        }
+        entries = _NO_PRIOR | self.settings.solve
+        priors = selectors.resolve(entries, known, "estimate.solve")
+        if earlier:
+            named = {
+                p.name for _, _, chosen in selectors.select(entries, known, "estimate.solve") for p in chosen
+            }
+            priors |= {name: sigma for name, sigma in earlier.items() if name in priors or name not in named}
         solved = tuple(parameter for parameter in known if parameter.name in priors)
-        guessed = selectors.resolve(self.settings.guess, known, "estimate.guess")
+        guessed = selectors.resolve(self.settings.guess, known, "estimate.guess") | self.carried
         assumed = {p.name: p.value for p in known if p.name in guessed or p.name in orbits.STATE_NAMES}
         model = FitModel(self.propagator, measurements, solved, assumed)
         if not solved:

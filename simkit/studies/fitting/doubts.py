@@ -1,0 +1,45 @@
+"""What a converged fit's own numbers say against it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from simkit.estimation.covariance import is_positive_definite
+from simkit.estimation.iod.automatic import FirstOrbit
+from simkit.studies.fitting.least_squares import SUSPECT_RMS
+from simkit.studies.fitting.outcome import Outcome
+from simkit.studies.fitting.setup import Job
+from simkit.studies.orbits import STATE_NAMES
+
+# Of the radius or the speed. The curvature that a covariance leaves out is the square of this: 7 m in low
+# orbit, which is about what tracking resolves.
+_LARGE_SIGMA = 1e-3
+_UNIMPROVED = 0.9  # of an a priori sigma
+
+
+def about_first_orbit(first: FirstOrbit, job: Job, outcome: Outcome) -> list[str]:
+    """A good fit settles the doubts about the orbit that it began from, unless another fits as well."""
+    typical = np.median(abs(outcome.residuals) / job.problem.sigmas)
+    settled = outcome.converged and typical < SUSPECT_RMS
+    return [message for message in first.warnings if not settled or "ambiguous" in message]
+
+
+def poorly_determined(job: Job, outcome: Outcome, *, own_prior: bool) -> Iterator[str]:
+    """Warnings from the size of the state's covariance. `own_prior` is false after an earlier estimate."""
+    covariance = outcome.covariance[:6, :6]
+    if job.model.names[:6] != STATE_NAMES or not is_positive_definite(covariance):
+        return
+    largest = np.sqrt([np.linalg.eigvalsh(covariance[part, part])[-1] for part in (slice(3), slice(3, 6))])
+    if (largest > _LARGE_SIGMA * np.linalg.norm(outcome.values[:6].reshape(2, 3), axis=1)).any():
+        yield (
+            f"The orbit is poorly determined: its sigmas reach {largest[0] / 1e3:.3g} km and "
+            f"{largest[1]:.3g} m/s, where a covariance is only a rough guide. "
+            "Add passes, sites or other types of data."
+        )
+    elif own_prior and (rows := job.problem.prior.sqrt_information[:, :6]).any():
+        kept = np.sqrt(np.linalg.eigvalsh(rows @ covariance @ rows.T)[-1])
+        if kept > _UNIMPROVED:
+            yield (
+                f"The orbit is poorly determined by these data: in one direction its sigma is still "
+                f"{kept:.0%} of the a priori one, so it is only as good as the first guess."
+            )
