@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint docs bench clean
 
 demo: .venv/.has-test
 	$(BIN)/simkit run iss -o out/iss
@@ -14,6 +14,9 @@ lint: .venv/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.has-test
+	$(BIN)/python -m simkit.scenario.reference docs
 
 bench: .venv/.has-peers
 	$(BIN)/python -m benchmarks

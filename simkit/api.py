@@ -9,23 +9,33 @@ from simkit.scenario.loading import load
 from simkit.scenario.schema import Scenario
 from simkit.studies.estimation import Run, estimate, run
 from simkit.studies.fitting.result import Estimate
+from simkit.studies.passes import Passes, passes
+from simkit.studies.sampling.dataset import Dataset, dataset
+from simkit.studies.sampling.montecarlo import montecarlo
+from simkit.studies.sampling.montecarlo_result import MonteCarlo
 from simkit.studies.simulation import Simulation, simulate
 from simkit.studies.truth import Truth, propagate
 from simkit.tracking.observations import Observations
 
 __all__ = [
+    "Dataset",
     "Ephemeris",
     "Estimate",
     "InputError",
+    "MonteCarlo",
     "Observations",
+    "Passes",
     "Run",
     "Scenario",
     "SimkitWarning",
     "Simulation",
     "Truth",
+    "dataset",
     "estimate",
     "least_squares",
     "load",
+    "montecarlo",
+    "passes",
     "propagate",
     "read_ephemeris",
     "read_observations",

@@ -1,11 +1,16 @@
 """Helpers that several test modules use."""
 
+import tomllib
 from pathlib import Path
 
 import pytest
 
+import simkit
+from simkit.cli import main
+
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+REFERENCE = ROOT / "tests/data/reference"
 
 
 def shared(relative):
@@ -14,3 +19,23 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"needs third-party data that a clone does not have: ../shared/{relative}")
     return path
+
+
+def reference(case):
+    """The scenario of one of Orekit's reference cases."""
+    return simkit.load(REFERENCE / case / "scenario.toml")
+
+
+def scenario(**tables):
+    """A six-hour low orbit tracked from three sites, with these tables in place of its own."""
+    base = tomllib.loads((ROOT / "tests/data/cases/montecarlo.toml").read_text())
+    base["time"]["duration"] = "6 h"
+    del base["estimate"]
+    return simkit.Scenario(**{key: value for key, value in (base | tables).items() if value is not None})
+
+
+def command(*arguments):
+    """Run the command line in this process, and return its exit status."""
+    with pytest.raises(SystemExit) as stop:
+        main([str(argument) for argument in arguments])
+    return stop.value.code

@@ -1,6 +1,7 @@
 """The one exception for bad input, and warnings that results remember."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,14 @@ class SimkitWarning(UserWarning):
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("simkit_warnings", default=())
 
 
+def _first_level_outside() -> int:
+    """The `stacklevel` that makes a warning point at the user's own line."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("simkit.", "contextlib")):
+        level, frame = level + 1, frame.f_back
+    return level
+
+
 def warn(message: str) -> None:
     """Issue a `SimkitWarning`, once within a `collect_warnings` block."""
     collectors = _collectors.get()
@@ -26,7 +35,7 @@ def warn(message: str) -> None:
         if message not in seen:
             seen.append(message)
     if not already_issued:
-        warnings.warn(message, SimkitWarning, stacklevel=2)
+        warnings.warn(message, SimkitWarning, stacklevel=_first_level_outside())
 
 
 @contextmanager

@@ -23,6 +23,7 @@ class Force:
     parameters: tuple[Parameter, ...] = ()  # forces that list the same name share the parameter
     breaks: tuple[float, ...] = ()  # times at which it jumps; no integration step crosses one
     shadowed: bool = False  # it changes at the edges of the Earth's shadow, so steps end there too
+    smooth: bool = True  # false if it has corners between its breaks, as where a plate turns edge-on
     central: tuple[float, float] | None = None  # gravity only: mu, and J2 times the radius squared
 
 

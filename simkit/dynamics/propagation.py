@@ -20,6 +20,8 @@ from simkit.dynamics.model import ForceModel
 from simkit.dynamics.trajectory import OrbitEndedError, moment
 
 TOLERANCE = 1e-5  # m/s: the last two Chebyshev terms of a step's acceleration, times the step
+# A smooth force is integrated far better than those terms suggest; one with corners is not.
+_FOR_CORNERS, _FINEST = 1e-4, 1e-11
 _MOST_STEPS = 2_000_000
 _PAST_IMPULSE = 1e-6  # s; an arc that ends at an impulse goes this far on, to hold the state after it
 
@@ -45,7 +47,14 @@ class _Run:
         solved: Sequence[str] | None,
         tolerance: float,
     ) -> None:
-        self.model, self.changed, self.solved, self.tolerance = model, changed, list(solved or ()), tolerance
+        self.model, self.changed, self.solved, self.tolerance = (
+            model,
+            changed,
+            list(solved or ()),
+            float(tolerance),
+        )
+        if not all(force.smooth for force in model.forces):
+            self.tolerance = max(tolerance * _FOR_CORNERS, _FINEST)
         count, groups = len(states), 0 if solved is None else math.ceil((6 + len(solved)) / WIDTH)
         self.orbits = np.zeros(count, stepping.ORBIT)
         self.orbits["time"], self.orbits["state"] = start, states
@@ -153,7 +162,7 @@ def _integrate(run: _Run, start: float, end: float) -> list[_Half]:
     run.orbits["status"], now = stepping.ARRIVED, start
     for stop in sorted({t for t in breaks if low <= t <= high} | {end}, reverse=not forward):
         if stop != now:
-            run.advance(stop)
+            run.advance(float(stop))
         now = stop
         for impulse in impulses if forward else reversed(impulses):
             if impulse.time == stop and stop != end:

@@ -56,9 +56,7 @@ class Days(NamedTuple):
     def nodes(self) -> Ints:
         """The instants (days, TERMS) at which a table samples its quantity."""
         starts = self.midnight + np.arange(self.first, self.last + 1) * time.DAY_NS
-        return np.add(
-            starts[:, None], np.rint((_NODES + 1) / 2 * time.DAY_NS).astype(np.int64), dtype=np.int64
-        )
+        return np.asarray(starts[:, None] + np.rint((_NODES + 1) / 2 * time.DAY_NS).astype(np.int64))
 
 
 def fit(samples: Floats) -> Floats:
@@ -77,9 +75,7 @@ def rates(samples: Floats) -> Floats:
 
 def pack(days: Days, samples: Floats) -> Floats:
     """The table of samples (days, TERMS, vectors, 3) taken at `days.nodes()`."""
-    table = np.concatenate([[days.span[0], samples.shape[0], samples.shape[2]], fit(samples).ravel()])
-    table.flags.writeable = False
-    return table
+    return np.concatenate([[days.span[0], samples.shape[0], samples.shape[2]], fit(samples).ravel()])
 
 
 def tabulate(days: Days, quantity: Callable[[Ints], Floats]) -> Floats:

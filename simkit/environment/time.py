@@ -67,8 +67,9 @@ def _check_scale(scale: str) -> None:
         raise InputError(f"The time scale {scale!r} is not supported. {suggest(scale, SCALES)}")
 
 
-def _tdb_minus_tt(instants: Ints) -> Ints:
-    seconds = erfa.dtdb(JD_2000, instants / DAY_NS, 0.0, 0.0, 0.0, 0.0)
+def _tdb_minus_tt(reading: Ints) -> Ints:
+    """At a reading of either scale, in nanoseconds."""
+    seconds = erfa.dtdb(JD_2000, reading / DAY_NS, 0.0, 0.0, 0.0, 0.0)
     return np.asarray(np.rint(seconds * SECOND), np.int64)
 
 
@@ -95,7 +96,8 @@ def to_days(instants: ArrayLike, scale: str = "UTC") -> tuple[Ints, Ints]:
     _check_scale(scale)
     tai = np.asarray(instants, np.int64)
     if scale == "TDB":
-        return np.divmod(tai + _AHEAD_OF_TAI["TT"] + _tdb_minus_tt(tai), DAY_NS)
+        tt = tai + _AHEAD_OF_TAI["TT"]
+        return np.divmod(tt + _tdb_minus_tt(tt), DAY_NS)
     if scale != "UTC":
         return np.divmod(tai + _AHEAD_OF_TAI[scale], DAY_NS)
     day = tai // DAY_NS

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from simkit.core.constants import EARTH_ROTATION_RATE
 from simkit.core.errors import InputError, suggest
 from simkit.core.settings import Choice, InputFile, Interval, Name, Quantity, Table, as_list
 from simkit.dynamics.model import DEFAULT_FORCES, Forces
@@ -43,7 +44,16 @@ class Earth(Table):
     """Without this table, the Earth's orientation is that of the IERS."""
 
     rotation_rate: Annotated[float, Quantity("deg/s", least=-0.1, most=0.1)]
-    """A plain spin about z, with Earth-fixed = inertial at `start`. Bare numbers are degrees a second."""
+    """A plain spin about z, with Earth-fixed = inertial at `start`. Write it as "7.29e-5 rad/s"."""
+
+    @field_validator("rotation_rate")
+    @classmethod
+    def _not_radians(cls, rate: float) -> float:
+        if 0.9 < rate / EARTH_ROTATION_RATE < 1.1:
+            raise InputError(
+                f'Bare numbers are degrees a second. For the Earth\'s rate write "{rate} rad/s".'
+            )
+        return rate
 
 
 class Ephemerides(Table):
@@ -74,7 +84,7 @@ class Reading(Table):
 
 
 class Scenario(Sampling):
-    """Everything that defines a job. Build one from keywords and dictionaries, or with `simkit.load`."""
+    """All that defines a job. In Python, `Scenario(**tables)` takes the same tables as dictionaries."""
 
     misplaced: ClassVar[dict[str, str]] = {
         "site": "Did you mean 'sites'? Each one is a [[sites]] table.",
@@ -130,7 +140,8 @@ class Scenario(Sampling):
         In a list of tables, the next part of the key is a site's name, a tracking type, a number from 1,
         or `*`: "tracking.range.sigma", "sites.*.min_elevation".
         """
-        tables = self.to_dict()
+        tables = self.model_dump(mode="json", exclude_unset=True)  # so that defaults follow the changes
+        tables.setdefault("forces", copy.deepcopy(DEFAULT_FORCES))
         for key, value in changes.items():
             assign(tables, key, copy.deepcopy(value))
         return self.from_dict(tables, source=self._source)

@@ -23,6 +23,7 @@ from simkit.core.kernels.lanes import (
     vector,
     vector_at,
 )
+from simkit.dynamics.central import point_mass_gradient
 from simkit.environment import panels, tables
 from simkit.tracking import link as rows
 
@@ -106,7 +107,10 @@ def _carry_back(
     by_down += slowness * by_delay / (1.0 + slowness * (unit @ velocity)) * unit
     by_site += cross(vector_at(out, rows.BY_RECEIVER_VELOCITY), spin) - by_down
     by_position, by_tilt = by_down + by_up, vector_at(out, rows.BY_TILT)
-    by_velocity -= lanes_at(work, _DOWN_TIME) * by_position
+    # Back to the tag: the position at transmission depends on the velocity, and the velocity on gravity.
+    delay, (up, inverse) = lanes_at(work, _DOWN_TIME), direction(vector_at(motion, 0))
+    by_gravity = point_mass_gradient(up, norm(acceleration) * inverse) @ by_velocity
+    by_position, by_velocity = by_position - delay * by_gravity, by_velocity - delay * by_position
     put(partials, BY_STATE, by_position)
     put(partials, BY_STATE + 3, by_velocity)
     put(partials, BY_SITE, to_itrf @ by_site + (to_itrf @ by_tilt) @ _fixed_matrix(site, SITE_TILT))

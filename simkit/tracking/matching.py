@@ -128,9 +128,7 @@ def match(
         if tracking is None:
             tracking = Tracking.model_construct(type=kind)
             if not path and len(tracking.observable.paths) > 1:
-                warn(
-                    f"Neither the file nor [[tracking]] gives the path of {kind}; took {tracking.chosen_path}."
-                )
+                warn(f"Neither the file nor [[tracking]] gives {kind} a path; took {tracking.chosen_path}.")
         series = _series(observations, epoch, site, component, tracking, path, rows)
         unknown = rows[np.isnan(sigmas[rows])]
         if len(unknown):

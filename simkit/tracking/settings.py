@@ -11,7 +11,7 @@ from simkit.tracking.observable import Observable
 from simkit.tracking.observables import OBSERVABLE_OF, OBSERVABLES
 
 # One value, or one for each scalar of the type, in the type's unit.
-PerComponent = Annotated[tuple[float, ...] | None, Field(json_schema_extra={"x-any-quantity": True})]
+PerComponent = tuple[float, ...] | None
 Probability = Annotated[float, Quantity(least=0, most=1)]
 _PER_COMPONENT = ("sigma", "correlated_sigma", "bias", "drift", "pass_bias", "pass_drift")
 

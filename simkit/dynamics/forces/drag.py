@@ -118,9 +118,8 @@ def build(air: Exponential | Nrlmsise00, context: Context) -> list[Force]:
     surface = plates.pack(craft, light=False) if shape == "plates" else np.array([craft.drag_area])
     constants, breaks = air.prepare(context.environment)
     parameters = Parameter("cd", craft.cd), Parameter("mass", craft.mass, "kg")
-    return [
-        Force("drag", _KERNELS[air.model, shape], np.concatenate([surface, constants]), parameters, breaks)
-    ]
+    kernel, smooth = _KERNELS[air.model, shape], (air.model, shape) == ("exponential", "sphere")
+    return [Force("drag", kernel, np.concatenate([surface, constants]), parameters, breaks, smooth=smooth)]
 
 
 KEY = ForceKey(Annotated[Exponential | Nrlmsise00 | None, ByModel()], None, "Atmospheric drag.", build)

@@ -77,7 +77,8 @@ def build(settings: Cannonball | Plates, context: Context) -> list[Force]:
                 'plates. Set srp = "plates" in [forces], or give `srp_area`.'
             )
     parameters = Parameter("cr", craft.cr), Parameter("mass", craft.mass, "kg")
-    return [Force("radiation pressure", kernel, constants, parameters, shadowed=True)]
+    smooth = kernel is cannonball_radiation
+    return [Force("radiation pressure", kernel, constants, parameters, shadowed=True, smooth=smooth)]
 
 
 KEY = ForceKey(Annotated[Cannonball | Plates | None, ByModel()], None, "Solar radiation pressure.", build)

@@ -1,0 +1,57 @@
+"""Against Orekit's stored trajectories and observations, at default settings; see data/reference."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simkit
+from tests.support import REFERENCE, reference
+
+NUMERICAL = ["leo-zonal", "leo-20x20", "molniya"]
+ARCSEC = 1 / 3600
+
+
+def position_error(case):
+    expected = pd.read_csv(REFERENCE / case / "truth.csv")
+    found = simkit.propagate(reference(case)).to_frame()
+    assert list(found.columns) == list(expected.columns)
+    assert found["time"].tolist() == expected["time"].tolist()
+    return np.linalg.norm(found.iloc[:, 2:5] - expected.iloc[:, 2:5], axis=1).max()
+
+
+def observation_errors(case):
+    """The largest difference by type; angles are on the sky."""
+    expected = pd.read_csv(REFERENCE / case / "observations.csv")
+    found = simkit.simulate(reference(case), noise=False).to_frame().astype({"site": str, "type": str})
+    both = expected.merge(found, on=["time", "site", "type"], suffixes=("", "_ours"), validate="1:1")
+    assert (
+        len(both) == len(expected) > 0.98 * len(found) - 12
+    )  # Orekit's lacks the ends, and samples at the mask
+    table = both.pivot(index=["time", "site"], columns="type", values=["value", "value_ours"])
+    errors = (table["value_ours"] - table["value"]).abs()
+    for longitude, latitude in (("azimuth", "elevation"), ("right_ascension", "declination")):
+        if longitude in errors:
+            errors[longitude] *= np.cos(np.radians(table["value"][latitude]))
+    return errors.max()
+
+
+@pytest.mark.parametrize("case", [*NUMERICAL, "gps-sgp4"])
+def test_truth(case):
+    assert position_error(case) < (3.0 if case == "gps-sgp4" else 0.02)
+
+
+@pytest.mark.parametrize("case", [*NUMERICAL, "gps-sgp4"])
+def test_observations(case):
+    limits = {"range": 3.0} if case == "gps-sgp4" else {"range": 0.05, "range_rate": 0.3e-3}
+    for kind, error in observation_errors(case).items():
+        assert error < limits.get(kind, (0.5 if case == "gps-sgp4" else 0.05) * ARCSEC), kind
+
+
+@pytest.mark.parametrize("method", ["batch", "lm"])
+@pytest.mark.parametrize("case", NUMERICAL)
+@pytest.mark.parametrize("offset", [[1000, 0, 0, 0, 1, 0], [-577, 577, -577, 0.577, -0.577, -0.577]])
+def test_fitting_orekits_observations_returns_its_state(case, method, offset):
+    scenario = reference(case).updated({"estimate.offset": offset})
+    fit = simkit.estimate(scenario, REFERENCE / case / "observations.csv", method=method)
+    assert fit.converged
+    assert np.linalg.norm(fit.state[:3] - scenario.orbit.position) < 0.5
