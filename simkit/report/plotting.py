@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
-from simkit.report.chart import FONT, GREY, GRID, WIDTH, Chart, Marks, Panel
+from simkit.report.chart import FONT, GREY, GRID, WHITE, WIDTH, Chart, Marks, Panel
 
 _DPI = 96
 _POINT = 72 / _DPI  # points in a pixel
@@ -63,8 +64,9 @@ def to_figure(chart: Chart) -> Figure:
         _frame(axes, panel)
         for index, marks in enumerate(panel.marks):
             handles[marks.style.name] = _draw(axes, marks, 1 + index / len(panel.marks))
-        for x, y, text, anchor, colour, (right, down), _ in panel.labels:
+        for x, y, text, anchor, colour, (right, down), halo in panel.labels:
             place: dict[str, Any] = {"textcoords": "offset points", "ha": _ALIGN[anchor], "va": "center"}
+            place["path_effects"] = [withStroke(linewidth=2, foreground=WHITE)] * halo
             offset = right * _POINT, -down * _POINT
             axes.annotate(text, (x, y), offset, color=colour, annotation_clip=False, **place, **_TEXT)
     if names := [style.name for style in chart.legend]:

@@ -42,6 +42,15 @@ def number(value: float, digits: int = 3) -> str:
     return np.format_float_scientific(rounded, trim="-", exp_digits=1).replace("e+", "e")
 
 
+def ratio(value: float) -> str:
+    """A number that should be near 1, with the digits that show how near."""
+    return f"{value:.3f}" if 0.1 <= value < 10 else number(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit or 'no unit'})"
 

@@ -8,7 +8,7 @@ import numpy as np
 from simkit.report.charts.sites import site_name
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
-from simkit.report.scales import number
+from simkit.report.scales import number, ratio
 from simkit.report.study import error_rows, sweep_cases, with_statistics
 from simkit.studies.fitting.result import _beside_sigma
 from simkit.tracking.observables import TYPE_UNITS
@@ -50,8 +50,17 @@ def residual_statistics(saved: Saved) -> Table:
         )
         series = series.sort_values("ratio", ascending=False, na_position="first", kind="stable")[:MOST_ROWS]
     rows = [
-        (site_name(site), kind, TYPE_UNITS[kind], f"{used:,}", f"{rejected:,}", *map(number, statistics))
-        for (site, kind), used, rejected, *statistics in series.itertuples()
+        (
+            site_name(site),
+            kind,
+            TYPE_UNITS[kind],
+            f"{used:,}",
+            f"{rejected:,}",
+            number(mean),
+            number(rms),
+            ratio(scaled),
+        )
+        for (site, kind), used, rejected, mean, rms, scaled in series.itertuples()
     ]
     return Table(caption, ["site", "type", "unit", "used", "rejected", "mean", "RMS", "RMS / sigma"], rows, 3)
 

@@ -9,7 +9,7 @@ from scipy.special import chdtr, chdtrc
 from simkit.report.charts.sites import site_name
 from simkit.report.fit import RTN, SavedFit
 from simkit.report.saved import Saved
-from simkit.report.scales import number
+from simkit.report.scales import counted, number, ratio
 from simkit.report.study import read_study
 
 Level = Literal["good", "plain", "doubtful", "bad"]
@@ -35,13 +35,13 @@ class Verdict(NamedTuple):
 def _residuals(fit: SavedFit) -> Iterator[Finding]:
     series, rms = fit.series, fit.weighted_rms
     used, rejected = int(series["used"].sum()), int(series["rejected"].sum())
-    said = f"The {used:,} residuals have an RMS of {number(rms)} times their sigmas"
+    said = f"The residuals of {counted(used, 'observation')} have an RMS of {ratio(rms)} times their sigmas"
     ratios = series["ratio"].dropna()
     chances = chdtrc(series["used"][ratios.index], series["used"][ratios.index] * ratios**2) * len(ratios)
     if not np.isfinite(rms):
         yield Finding("doubtful", "Some residuals could not be computed.", "its residuals are not all known")
     elif used <= len(fit.names):
-        text = f"The residuals of {used} observation(s) cannot test a fit of {len(fit.names)} parameters."
+        text = f"Residuals test nothing here: {counted(used, 'observation')}, and as many parameters or more."
         yield Finding("doubtful", text, "there are too few observations to check it")
     elif chdtrc(used, used * rms**2) < _RARE:
         text = (
@@ -59,11 +59,17 @@ def _residuals(fit: SavedFit) -> Iterator[Finding]:
         yield Finding("good", f"{said}, which the stated noise explains.")
     if len(ratios) > 1 and chances.min() < _RARE:
         site, kind = worst = ratios[chances < _RARE].idxmax()
-        text = f"The worst match is {kind} from {site_name(site)}, at {number(ratios[worst])} sigmas RMS."
+        text = f"The worst match is {kind} from {site_name(site)}, at {ratio(ratios[worst])} sigmas RMS."
         yield Finding("doubtful", text, "some of the observations do not match it")
+    if (loss := fit.saved.scenario["estimate"]["loss"]) != "linear":
+        yield Finding(
+            "plain", f"That RMS counts in full the outliers to which the {loss} loss gave less weight."
+        )
     if rejected:
         share = rejected / (used + rejected)
-        text = f"That leaves out {rejected:,} rejected observation(s), {number(100 * share, 2)} % of all."
+        text = (
+            f"That leaves out {counted(rejected, 'rejected observation')}, {number(100 * share, 2)} % of all."
+        )
         yield Finding(
             "doubtful" if share > _MOST_REJECTED else "plain", text, "it rejected many observations"
         )
@@ -86,9 +92,9 @@ def _at_epoch(fit: SavedFit) -> Iterator[Finding]:
         yield Finding("plain", f"{said} No parameter has a true value to test its sigma against.")
         return
     which = (
-        f"all {count} parameters"
+        "the parameters"
         if count == len(fit.names)
-        else f"the {count} parameter(s) with a true value"
+        else f"the {counted(count, 'parameter')} with a known truth"
     )
     test = f"NEES {number(value)}, where {count} is typical"
     if chdtrc(count, value) < _RARE:
@@ -134,8 +140,8 @@ def _findings(fit: SavedFit) -> Iterator[Finding]:
 
 def judge_fit(saved: Saved) -> Verdict:
     fit = SavedFit.of(saved)
-    count, unit = len(fit.record["iterations"]), "pass(es)" if fit.is_filter else "iteration(s)"
-    stop = f"The {fit.record['method']} fit stopped after {count} {unit}: {fit.record['reason']}."
+    steps = counted(len(fit.record["iterations"]), "pass" if fit.is_filter else "iteration")
+    stop = f"The {fit.record['method']} fit stopped after {steps}: {fit.record['reason']}."
     if not fit.converged:
         findings = [
             Finding("bad", stop),
@@ -143,7 +149,7 @@ def judge_fit(saved: Saved) -> Verdict:
         ]
         if np.isfinite(rms := fit.weighted_rms):
             findings.append(
-                Finding("plain", f"The residuals there have an RMS of {number(rms)} times their sigmas.")
+                Finding("plain", f"The residuals there have an RMS of {ratio(rms)} times their sigmas.")
             )
         return Verdict("bad", "The fit did not converge. Do not use this orbit.", findings)
     findings = [Finding("good", stop), *_findings(fit)]
@@ -166,7 +172,7 @@ def describe_simulation(saved: Saved) -> Verdict:
     counts = table.groupby("type", observed=True).size()
     listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
     sites = len(set(table["site"].cat.categories) - {""})
-    text = f"From {sites:,} site(s): {listed}." if sites else f"{listed}."
+    text = f"From {counted(sites, 'site')}: {listed}." if sites else f"{listed}."
     return Verdict(
         "plain", f"{len(table):,} observations were simulated. No orbit was fitted.", [Finding("plain", text)]
     )

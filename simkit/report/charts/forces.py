@@ -20,6 +20,8 @@ _LABEL_PITCH = 14
 
 def _scenario(saved: Saved) -> Scenario:
     """The tables that the forces depend on, provided that their files are as they were."""
+    if saved.job == "trial" and saved.scenario["dispersion"]:
+        raise LeftOut("This trial's truth was dispersed, so its forces may not be those of the scenario.")
     keys, orbit = ["time", "earth", "environment", "spacecraft", "forces"], saved.scenario["orbit"]
     kind = orbit["propagator"]
     if kind is None and orbit["ephemeris"]:

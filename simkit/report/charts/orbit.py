@@ -125,8 +125,9 @@ def orbit_3d(saved: Saved) -> Chart:
     )
     for name, tip in zip("xyz", tips, strict=True):
         panel.trace(_project(np.linspace(tip / 1.45, tip, 30), view), Style("line", INK, 1))
-        x, y = view[:2] @ tip / 1e3
-        panel.labels.append(Label(x, y, name, shift=(8 * x / np.hypot(x, y), -8 * y / np.hypot(x, y))))
+        (x,), (y,) = _project(tip[None], view)
+        if np.isfinite(x):
+            panel.labels.append(Label(x, y, name, shift=(8 * x / np.hypot(x, y), -8 * y / np.hypot(x, y))))
     panel.trace(_project(points, view), style)
     panel.trace(_project(points[:1], view, hidden=True), _START._replace(colour=GREY, name=""))
     panel.trace(_project(points[:1], view), _START)

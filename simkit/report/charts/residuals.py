@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Bools, Floats
-from simkit.report.chart import COLOURS, GREY, INK, PALE, RED, Chart, Label, LeftOut, Panel, Style, grid
+from simkit.report.chart import COLOURS, GREY, INK, PALE, RED, Box, Chart, Label, LeftOut, Panel, Style, grid
 from simkit.report.charts.sites import scatter, site_styles
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
@@ -62,7 +62,10 @@ def residuals(saved: Saved) -> Chart:
             panel.band([along.low, along.high], -3 * sigma, 3 * sigma, _BAND)
             panel.add([along.low, along.high], 0, Style("line", GREY, 0.7))
             panel.cut_at(cuts)
-            thinned |= scatter(panel, x[~out], y[~out], rows["site"][~out], styles)
+            if scatter(panel, x[~out], y[~out], rows["site"][~out], styles):
+                thinned = True
+                for edge in (-3 * sigma, 3 * sigma):  # of the band, which the points now hide
+                    panel.add([along.low, along.high], edge, Style("line", INK, 0.8))
             for style, which in ((_REJECTED, abs(y) <= reach), (_OFF_SCALE, abs(y) > reach)):
                 across, up = x[out & which], np.clip(y[out & which], -1.03 * reach, 1.03 * reach)
                 drawn = distinct(panel, across, up)
@@ -94,21 +97,23 @@ def iterations(saved: Saved) -> Chart:
     }
     if len(steps) < 2 or not any(np.isfinite(curve).any() for curve in curves.values()):
         raise LeftOut("The fit stopped before its first iteration.")
-    done = "Passes of the filter" if fit.is_filter else "Iterations"
+    x, noun = np.arange(len(steps)) + 1, "Pass of the filter" if fit.is_filter else "Iteration"
+    along = between(0.8, len(steps) + 0.2, f"{noun}, before its correction", 15, whole=True)
+    ticks = [tick for tick in along.ticks if tick[0] < 0.96 * len(steps)] + [(len(steps), "result")]
     panel = Panel(
-        grid(1, 1, 220)[0],
-        between(-0.2, len(steps) - 0.8, f"{done} completed", 15, whole=True),
+        Box(78, 10, 850, 220),
+        along._replace(ticks=ticks),
         logarithmic(np.concatenate([[1.0], *curves.values()]), "Residual RMS (sigmas)"),
     )
     panel.add([panel.x.low, panel.x.high], 1, Style("dashes", GREY, 1.2, "the stated noise"))
     for index, (kind, curve) in enumerate(curves.items()):
         colour = (*COLOURS, INK)[index % (len(COLOURS) + 1)]
         panel.add(
-            np.arange(len(steps)),
+            x,
             curve,
             Style("dashes" if index > len(COLOURS) else "line", colour, 1.6, kind),
         )
-        panel.add(np.arange(len(steps)), curve, Style("dots", colour, 5))
+        panel.add(x, curve, Style("dots", colour, 5))
     return Chart(
         "The RMS of each type's residuals over the RMS of its sigmas. It should settle near 1.", [panel]
     )

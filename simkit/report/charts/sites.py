@@ -6,6 +6,7 @@ import pandas as pd
 from simkit.core.arrays import Floats
 from simkit.report.chart import BLUE, GREEN, GREY, ORANGE, PINK, SKY, Panel, Style, short
 from simkit.report.saved import Saved
+from simkit.report.scales import counted
 from simkit.report.thinning import distinct
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)  # red is kept for what was rejected
@@ -20,7 +21,7 @@ def site_styles(saved: Saved, table: pd.DataFrame) -> dict[str, Style]:
     """A style for each site of a table, in the scenario's order. Past ten, the rest share one."""
     present = dict.fromkeys(table["site"].cat.categories)
     names = [name for name in {**saved.sites, **present} if name in present]
-    styles = dict.fromkeys(names, Style("dots", GREY, 3.4, f"{len(names) - _MOST_STYLES} more site(s)"))
+    styles = dict.fromkeys(names, Style("dots", GREY, 3.4, counted(len(names) - _MOST_STYLES, "other site")))
     for index, name in enumerate(names[:_MOST_STYLES]):
         label = short(site_name(name))
         label += f" ({index + 1})" * any(style.name == label for style in styles.values())
@@ -32,7 +33,7 @@ def site_styles(saved: Saved, table: pd.DataFrame) -> dict[str, Style]:
 def scatter(panel: Panel, x: Floats, y: Floats, sites: pd.Series, styles: dict[str, Style]) -> bool:
     """Draw points in their sites' styles, and return whether any were left out."""
     rows = distinct(panel, x, y)
-    kinds = list(dict.fromkeys(styles.values()))
+    kinds = sorted(dict.fromkeys(styles.values()), key=lambda style: style.colour != GREY)  # grey lies below
     kind_of = np.array([kinds.index(styles[name]) for name in sites.cat.categories])
     drawn = kind_of[sites.cat.codes.to_numpy()[rows]]
     for index, style in enumerate(kinds):

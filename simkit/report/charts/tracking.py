@@ -25,7 +25,7 @@ from simkit.report.chart import (
 from simkit.report.charts.sites import scatter, site_name, site_styles
 from simkit.report.course import Course
 from simkit.report.saved import Saved
-from simkit.report.scales import Axis, elapsed, linear, time_unit, with_unit, without_gaps
+from simkit.report.scales import Axis, counted, elapsed, linear, time_unit, with_unit, without_gaps
 from simkit.report.thinning import THINNED, distinct
 from simkit.tracking.observables import COMPONENTS
 from simkit.tracking.series import number_passes
@@ -61,7 +61,7 @@ def passes(saved: Saved) -> Chart:
         first, last = t[starts] / size, t[np.r_[starts[1:] - 1, -1]] / size
         bars = rectangles(first, np.maximum(last, first + least), row - 0.3, row + 0.3)
         panel.trace(bars, Style("area", styles[name].colour))
-        count = f"{len(starts):,} pass{'es' * (len(starts) > 1)}"
+        count = counted(len(starts), "pass")
         panel.labels.append(Label(along.high, row, count, "start", shift=(8, 0)))
     caption = "Each bar runs from the first observation of a pass to its last."
     return Chart(caption + _some_of(len(names), len(times)), [panel])
