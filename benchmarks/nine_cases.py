@@ -53,9 +53,8 @@ def cases() -> Iterator[tuple[str, str, simkit.Scenario]]:
 
 def main() -> None:
     warnings.simplefilter("ignore", simkit.SimkitWarning)
-    print(
-        "| Orbit | Data | Iterations | Error, km | Sigma, km | Error, m/s | Sigma, m/s | NEES | Verdict | Time, ms |"
-    )
+    sizes = "Error, km | Sigma, km | Error, m/s | Sigma, m/s"
+    print(f"| Orbit | Data | Iterations | {sizes} | NEES | Verdict | Time, ms |")
     print("|---|---|--:|--:|--:|--:|--:|--:|---|--:|")
     for name, label, scenario in cases():
         simkit.run(scenario)

@@ -18,7 +18,7 @@ from simkit.studies.fitting.doubts import about_first_orbit, poorly_determined
 from simkit.studies.fitting.earlier import Earlier
 from simkit.studies.fitting.first_orbit import state_from_data
 from simkit.studies.fitting.methods import METHODS
-from simkit.studies.fitting.orbit import FittedOrbit, coverage_of
+from simkit.studies.fitting.orbit import FittedOrbit, coverage_of, process_noise
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.result import Estimate
 from simkit.studies.fitting.saved import estimate_file, read_estimate
@@ -99,10 +99,17 @@ def estimate(
         doubts = list(outcome.warnings)
         if earlier:
             doubts += earlier.doubts(job, coverage_of(job, table), {p.name for p in known})
+        if earlier and held:
+            doubts.append("The consider covariance holds the effect on these data only, not on the prior's.")
         if first:
             doubts += about_first_orbit(first, job, outcome)
         if outcome.converged:
-            doubts += poorly_determined(job, outcome, own_prior=not earlier)
+            doubts += poorly_determined(
+                job,
+                outcome,
+                own_prior=not earlier,
+                one_orbit=settings.iterate and not process_noise(settings),
+            )
         for message in doubts:
             warn(message)
         return Estimate(

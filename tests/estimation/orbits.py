@@ -1,6 +1,6 @@
-"""A small orbit model that shares no code with the product: J2 and drag, integrated by scipy.
+"""A small orbit model that shares no code with the product: two bodies and J2, integrated by scipy.
 
-It is the model of the term project in Tapley, Schutz and Born. Partials are by complex steps.
+Partials are by complex steps.
 """
 
 from dataclasses import dataclass
@@ -17,18 +17,14 @@ STATIONS = np.array([[-5127510, -3794160, 0], [3860910, 3238490, 3898094], [5495
 TINY = 1e-30
 
 
-def rates(x, mu=MU, j2=0.0, cd=0.0):
+def rates(x, mu=MU, j2=0.0):
     """The derivative of states (6, ...)."""
     r, v = x[:3], x[3:]
     radius = np.sqrt((r * r).sum(axis=0))
     oblate = 1.5 * j2 * (RADIUS / radius) ** 2
     acceleration = -mu / radius**3 * r * (1 + oblate * (1 - 5 * (r[2] / radius) ** 2))
     acceleration[2] -= 2 * mu / radius**3 * oblate * r[2]
-    wind = v + SPIN * np.array([r[1], -r[0], 0 * r[2]])
-    density = 3.614e-13 * np.exp(-(radius - 7078136.3) / 88667)
-    return np.concatenate(
-        [v, acceleration - cd * 1.5 / 970 * density * np.sqrt((wind * wind).sum(axis=0)) * wind]
-    )
+    return np.concatenate([v, acceleration])
 
 
 def integrate(columns, start, times, **constants):
@@ -57,7 +53,7 @@ def spun(fixed, times):
 
 @dataclass
 class Tracking:
-    """Range and range rate. Vectors are a two-body state, or a state, mu, J2, Cd and three stations."""
+    """Range and range rate. Vectors are two-body states."""
 
     times: np.ndarray
     stations: np.ndarray
@@ -67,9 +63,8 @@ class Tracking:
     def propagate(self, vectors, start, times, *, partials):
         k, n = vectors.shape
         if partials:
-            vectors = (vectors[:, None] + 1j * TINY * np.eye(n)[:9]).reshape(-1, n)
-        constants = dict(zip(("mu", "j2", "cd"), vectors.T[6:9], strict=False))
-        states = integrate(vectors.T[:6], start, times, **constants).reshape(len(times), 6, k, -1)
+            vectors = (vectors[:, None] + 1j * TINY * np.eye(n)).reshape(-1, n)
+        states = integrate(vectors.T[:6], start, times).reshape(len(times), 6, k, -1)
         states = states.transpose(2, 0, 1, 3)
         sensitivities = np.zeros((k, len(times), 6, n))
         sensitivities[..., : states.shape[3]] = states.imag / TINY
@@ -77,8 +72,6 @@ class Tracking:
 
     def computed(self, rows, vectors):
         fixed = STATIONS[self.stations[rows]]
-        if vectors.shape[1] > 6:
-            fixed = vectors[:, 9:].reshape(-1, 3, 3)[np.arange(len(rows)), self.stations[rows]]
         site = spun(fixed, self.times[rows])
         sight, motion = vectors[:, :3] - site, vectors[:, 3:6] - SPIN * site[:, [1, 0, 2]] * [-1, 1, 0]
         distance = np.sqrt((sight * sight).sum(axis=1))

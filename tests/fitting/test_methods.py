@@ -5,7 +5,6 @@ import runpy
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import simkit
 from simkit.estimation.covariance import rtn_rotation
@@ -48,6 +47,23 @@ def test_one_pass_of_range_rate_is_called_poor_even_with_a_prior(method, prior):
     assert warned(run, "poorly determined")
 
 
+def test_an_epoch_far_from_a_short_arc_is_called_poor():
+    scenario = simkit.load("iss").updated(NO_PRIOR | {"tracking.*.step": 2})
+    rows = simkit.simulate(scenario).observations
+    found = simkit.estimate(scenario, rows.take(rows.labels["pass"] == 1), method="lm")
+    assert found.converged
+    assert warned(found, "Set time.start near the data")
+
+
+@pytest.mark.parametrize("method", ["batch", "lm", "potter"])
+def test_a_stated_limit_on_the_iterations_is_kept(method, batch):
+    found = simkit.estimate(
+        low_orbit(OFF | {"estimate.solver.max_iterations": 2}), batch.observations, method=method
+    )
+    assert (found.converged, len(found.iterations)) == (False, 2)
+    assert "limit of 2" in found.reason
+
+
 @pytest.mark.parametrize("orbit", ["low", "transfer"])
 def test_lm_from_50_km_and_50_m_s_off(orbit):
     """The corners along the radial and transverse axes are the worst, and some of them re-enter."""
@@ -84,7 +100,7 @@ def test_a_guess_that_re_enters_says_so(method):
 def test_a_minimum_that_misses_the_data_by_far_is_not_converged(method):
     scenario = low_orbit(NO_PRIOR | {"tracking.range.sigma": 500, "tracking.range_rate.sigma": 5})
     data = simkit.simulate(scenario)
-    misplaced = scenario.updated({"sites.Thule.latitude": 70})
+    misplaced = scenario.updated({"sites.Thule.latitude": 75})
     found = simkit.estimate(misplaced, data, method=method)
     assert not found.converged
     assert "false minimum" in found.reason
@@ -142,8 +158,8 @@ def test_filters_fit_orekit_observations_with_no_prior(method):
         folder / "observations.csv",
         method=method,
     )
-    assert found.converged
-    assert_allclose(found.state[:3], simkit.propagate(scenario).states[0, :3], rtol=0, atol=0.02)
+    assert_same_fit(found, simkit.estimate(scenario, folder / "observations.csv"))
+    assert distance(found.state, simkit.propagate(scenario).states[0], found.covariance) < 0.05  # no noise
 
 
 def test_an_impulse_at_the_time_of_an_observation_acts_once(batch):

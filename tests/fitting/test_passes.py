@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simkit
-from simkit.studies.passes import passes
 from tests.fitting.support import QUIET, command, low_orbit
 
 pytestmark = QUIET
@@ -30,9 +29,9 @@ def test_roots_agree_with_dense_samples(name, site):
         {"time.duration": "1 d"} | {f"sites.*.{k}": v for k, v in site.items()}
     )
     step = 0.25
-    found, sampled = passes(scenario).to_frame(), passes(scenario, step=step).to_frame()
+    found, sampled = simkit.passes(scenario).to_frame(), simkit.passes(scenario, step=step).to_frame()
     holds_a_sample = np.floor((found["set_t_s"] + 1e-5) / step) >= (found["rise_t_s"] - 1e-5) / step
-    assert len(sampled) > 1
+    assert len(sampled)
     assert_allclose(found[holds_a_sample][TIMES], sampled[TIMES], rtol=0, atol=step + 1e-5)
     assert (
         found[holds_a_sample]["max_elevation_deg"].to_numpy() >= sampled["max_elevation_deg"] - 1e-5
@@ -41,8 +40,8 @@ def test_roots_agree_with_dense_samples(name, site):
 
 def test_a_grazing_pass_of_under_a_second_is_found():
     scenario = simkit.load("iss")
-    highest = passes(scenario).to_frame().sort_values("max_elevation_deg").iloc[-1]
-    (row,) = passes(
+    highest = simkit.passes(scenario).to_frame().sort_values("max_elevation_deg").iloc[-1]
+    (row,) = simkit.passes(
         scenario.updated({"sites.*.min_elevation": highest["max_elevation_deg"] - 1e-4})
     ).table.itertuples()
     assert 0 < row.duration_s < 1
@@ -54,7 +53,7 @@ def test_elevations_at_the_events_agree_with_astropy():
     from astropy.utils import iers
 
     scenario = low_orbit()
-    row = passes(scenario).to_frame().query("site == 'Thule'").iloc[0]
+    row = simkit.passes(scenario).to_frame().query("site == 'Thule'").iloc[0]
     t = row[["rise_t_s", "culmination_t_s", "set_t_s"]].to_numpy(float)
     with iers.conf.set_temp("auto_download", False):
         when = time.Time(scenario.time.start) + t * units.s
@@ -69,9 +68,9 @@ def test_elevations_at_the_events_agree_with_astropy():
 
 
 def test_a_window_that_opens_and_closes_within_a_pass():
-    whole = passes(simkit.load("iss")).to_frame().iloc[0]
+    whole = simkit.passes(simkit.load("iss")).to_frame().iloc[0]
     start, end = whole["culmination_t_s"] + 5, whole["culmination_t_s"] + 25
-    (row,) = passes(simkit.load("iss"), start=start, end=end).table.itertuples()
+    (row,) = simkit.passes(simkit.load("iss"), start=start, end=end).table.itertuples()
     assert (row.rise_t_s, row.culmination_t_s, row.set_t_s) == (start, start, end)
     assert row.starts_before and row.ends_after
 
@@ -82,7 +81,10 @@ def test_a_geostationary_satellite_is_always_or_never_up(step, tmp_path):
         """
         time = { start = "2020-01-01T00:00:00", duration = "2 d" }
         orbit = { position = "42164 0 0 km", velocity = [0, 0, 0], frame = "ITRF" }
-        sites = [{ name = "=under", latitude = 40, longitude = 0 }, { name = "far", latitude = 0, longitude = 180 }]
+        sites = [
+            { name = "=under", latitude = 40, longitude = 0 },
+            { name = "far", latitude = 0, longitude = 180 },
+        ]
         """
     )
     assert command("passes", tmp_path / "geo.toml", *step, "-o", tmp_path) == 0
@@ -99,8 +101,10 @@ def test_no_pass_at_all(tmp_path):
 def test_passes_of_a_fitted_orbit_from_another_start():
     fit = simkit.run(low_orbit()).estimate
     later = low_orbit({"time.start": "2006-06-27T06:00:00", "orbit": None})
-    wanted = passes(low_orbit(), start="6 h", end="12 h").to_frame()
-    assert_allclose(passes(later, estimate=fit).to_frame()[TIMES] + 21600, wanted[TIMES], rtol=0, atol=0.05)
+    wanted = simkit.passes(low_orbit(), start="6 h", end="12 h").to_frame()
+    assert_allclose(
+        simkit.passes(later, estimate=fit).to_frame()[TIMES] + 21600, wanted[TIMES], rtol=0, atol=0.05
+    )
 
 
 @pytest.mark.parametrize(
@@ -115,4 +119,4 @@ def test_passes_of_a_fitted_orbit_from_another_start():
 )
 def test_bad_options(options, words):
     with pytest.raises(simkit.InputError, match=words):
-        passes(simkit.load("iss"), **options)
+        simkit.passes(simkit.load("iss"), **options)

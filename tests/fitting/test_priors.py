@@ -46,14 +46,15 @@ def test_two_fits_equal_one_at_any_epoch(hours, method, tmp_path):
 
 
 def test_a_loose_prior_is_carried_a_day_as_one_fit_would_carry_it():
-    scenario = simkit.load("iss").updated({"estimate.guess": {}, "estimate.solve": {}})
+    scenario = simkit.load("iss")
+    rise = simkit.passes(scenario).to_frame()["rise"][0]
+    scenario = scenario.updated({"estimate": {}, "time.start": rise[:19]})
+    tomorrow = str(np.datetime64(rise[:19]) + np.timedelta64(1, "D"))
     rows = simkit.simulate(scenario).observations
     first = rows.labels["pass"] == 1
     early, late = rows.take(first & (rows.types != "range_rate")), rows.take(rows.labels["pass"] == 5)
     prior = simkit.estimate(scenario, early)
-    fit = simkit.estimate(
-        scenario.updated({"time.start": "2019-05-14T00:00:00"}), late, prior=prior, method="lm"
-    )
+    fit = simkit.estimate(scenario.updated({"time.start": tomorrow}), late, prior=prior, method="lm")
     assert_same_orbit(fit, simkit.estimate(scenario, [early, late]), 24 * HOUR, tolerance=0.1)
 
 
@@ -87,12 +88,10 @@ def test_a_drift_without_its_bias_cannot_change_epoch():
 
 def test_a_plain_spin_turns_the_prior_with_the_earth():
     scenario = simkit.load("statod").updated({"time.start": at(0)})
-    rows, early, late = halves(scenario)
-    fit = simkit.estimate(
-        scenario.updated({"time.start": at(3)}), late, prior=simkit.estimate(scenario, early)
-    )
-    whole = simkit.estimate(scenario, rows)
-    assert (abs(fit.values - whole.values)[6:] < 0.05 * whole.sigmas[6:]).all()
+    _, early, late = halves(scenario)
+    prior = simkit.estimate(scenario, early)
+    same, fit = (simkit.estimate(scenario.updated({"time.start": at(h)}), late, prior=prior) for h in (0, 3))
+    assert (abs(fit.values - same.values)[6:] < 0.05 * same.sigmas[6:]).all()
     assert warned(fit, "turned by 45.12")
 
 

@@ -13,7 +13,7 @@ from simkit.estimation.filters.model import Motion
 from simkit.estimation.filters.sequential import FilterOptions, FilterSolution, run_filter
 from simkit.estimation.problem import Evaluation, Request, Solution
 from simkit.scenario.estimate import Estimation
-from simkit.studies.fitting.least_squares import fate_of_guess, gross_misfit, plain_fit
+from simkit.studies.fitting.least_squares import cut_short, fate_of_guess, gross_misfit, plain_fit
 from simkit.studies.fitting.model import FitModel, evaluate_together
 from simkit.studies.fitting.motion import Dynamics
 from simkit.studies.fitting.orbit import process_noise
@@ -146,7 +146,8 @@ def _filter(job: Job, settings: Estimation) -> Outcome:
     outcome = _outcome(job, solution)
     if solution.converged and not (options.iterate and gross_misfit(job, solution.residuals)):
         return outcome
-    if options.iterate and solution.indefinite_at is None:
+    stopped = cut_short(solution.converged, len(solution.passes), settings)
+    if options.iterate and solution.indefinite_at is None and not stopped:
         start = plain_fit(job, settings.reject_sigma)
         if isinstance(start, Solution) and start.converged:
             why = f"The first guess was too far off for the {options.method}"

@@ -78,8 +78,6 @@ def searched(job: Job, first: Solution | InputError, options: Options) -> Soluti
     best = first if isinstance(first, Solution) and first.converged else None
     if (best and best.weighted_rms < SUSPECT_RMS) or job.model.names[:6] != STATE_NAMES:
         return first
-    if isinstance(first, Solution) and not best and first.weighted_rms < SUSPECT_RMS > len(first.history):
-        return first  # a good fit that a low limit on the iterations cut short
     for state, how in _other_starts(job):
         guess = np.append(state, job.problem.guess[6:])
         guess = guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
@@ -122,11 +120,18 @@ def batch(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputErro
 
 
 def lm(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
-    options = _options(settings)
-    return [
-        _outcome(job, _judged(job, searched(job, first, options), settings))
-        for job, first in zip(jobs, solve_jobs(levenberg_marquardt, jobs, options), strict=True)
-    ]
+    options, outcomes = _options(settings), []
+    for job, first in zip(jobs, solve_jobs(levenberg_marquardt, jobs, options), strict=True):
+        stopped = isinstance(first, Solution) and cut_short(first.converged, len(first.history), settings)
+        outcomes.append(
+            _outcome(job, _judged(job, first if stopped else searched(job, first, options), settings))
+        )
+    return outcomes
+
+
+def cut_short(converged: bool, iterations: int, settings: Estimation) -> bool:
+    """Whether a fit failed at a limit that the scenario states, which rules out trying from other starts."""
+    return not converged and iterations >= (settings.solver.max_iterations or np.inf)
 
 
 def _judged(job: Job, solution: Solution | InputError, settings: Estimation) -> Solution | InputError:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
@@ -78,6 +79,8 @@ def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit
         content["dynamics"] if scenario is None or "dynamics" in content else dynamics_tables(scenario)
     )
     dynamics["time"] = {**dynamics["time"], "start": content["epoch"]}
+    if not all(isinstance(dynamics[key], dict) for key in ("forces", "spacecraft")):
+        raise InputError(f"Its 'dynamics' must hold tables of forces and of the spacecraft. {_REMEDY}")
     final = considered = elements = None
     if last := content.get("final"):
         t = float(_numbers(last["t_s"], (), "t_s"))
@@ -88,7 +91,9 @@ def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit
         joint = [*names, *extra["parameters"]], [*values.tolist(), *extra["values"]], extra["joint"]
         considered = _snapshot(0.0, *joint)
     if mean := content.get("mean_elements"):
-        elements = check_elements(MeanElements(**mean | {"epoch": time.parse_time(mean["epoch"])}))
+        elements = check_elements(
+            TypeAdapter(MeanElements).validate_python(mean | {"epoch": time.parse_time(mean["epoch"])})
+        )
     coverage = tuple(
         Coverage(
             str(each["site"]),
