@@ -151,4 +151,34 @@ def montecarlo(
         raise typer.Exit(NOT_CONVERGED)
 
 
-COMMANDS = (montecarlo,)
+def dataset(
+    scenario: ScenarioName,
+    output: Folder = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="How many.", show_default="the scenario's, its catalogue, or 100"
+        ),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    seed: Seed = None,
+    changes: Changes = None,
+) -> None:
+    """Write the labelled tracking data of many orbits, as Parquet.
+
+    Example: simkit dataset leo-population --samples 200 -o out/data
+    """
+    from simkit.studies.sampling import dataset as study
+
+    loaded = open_scenario(scenario, changes)
+    folder = _folder(output, loaded, "dataset")
+    with _resumable(folder):
+        result = study.dataset(
+            loaded, samples, workers=workers, scheduler=scheduler, output=folder, seed=seed
+        )
+    names = [*(f"{name}/" for name in result.tables), *study.RESULTS, "manifest.json"]
+    typer.echo(f"{result.summary()}\n\nWrote {', '.join(names)} to {folder}")
+
+
+COMMANDS = (montecarlo, dataset)

@@ -12,8 +12,9 @@ from simkit.scenario import selectors
 from simkit.scenario.sampling import Distribution
 from simkit.scenario.schema import Scenario
 from simkit.studies import orbits
-from simkit.studies.simulation import Simulator, tracked_span
+from simkit.studies.simulation import Simulator
 from simkit.studies.truth import TruthModel
+from simkit.tracking.schedule import Schedule
 
 _FARTHEST_SIGMAS = 8.0  # one normal draw in 1e15 lies further out
 _LARGEST_LOG_SIGMA = 10.0
@@ -67,7 +68,10 @@ def draws_of(given: Distribution, chosen: list[Parameter], label: str) -> list[D
         widths = numbers("half_width" if given.distribution == "uniform" else "sigma")
     if min(widths) < 0:
         raise InputError(f"{label}: A sigma or width must not be negative, nor 'low' above 'high'.")
-    return [Draw(p, given.distribution, *rest) for p, *rest in zip(chosen, centres, widths, strict=True)]  # type: ignore[arg-type]
+    return [
+        Draw(parameter, given.distribution, centre, width)
+        for parameter, centre, width in zip(chosen, centres, widths, strict=True)
+    ]
 
 
 def is_of_a_pass(parameter: Parameter) -> bool:
@@ -107,33 +111,34 @@ def true_orbits(truth: TruthModel, drawn: Sequence[Mapping[str, float]]) -> Sequ
 class Dispersion:
     """A scenario's simulator, and the draws that vary its truth. It can be pickled.
 
-    `nominal` is the schedule of the undispersed truth, and `moves_orbit` whether any draw alters the orbit.
+    `moves_orbit` says whether any draw alters the orbit, and not only the tracking.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self.simulator = Simulator(scenario)
         truth = self.simulator.truth
-        self.nominal = self.simulator.schedule(truth.trajectory, None)
+        # The schedule of one instant has every parameter that outlasts a pass.
+        observers = truth.environment, self.simulator.network, scenario.tracking
+        self.instant = Schedule(truth.trajectory, *observers, 0.0, scenario.time.step, {}, None)
         forces = truth.propagator.parameters.values() if truth.propagator else ()
-        self.of_orbit = [*orbits.state_parameters(truth.state), *forces]
+        of_orbit = [*orbits.state_parameters(truth.state), *forces]
         of_tracking = [
             parameter._replace(value=self.simulator.errors.get(name, parameter.value))
-            for name, parameter in self.nominal.model.parameters.items()
+            for name, parameter in self.instant.model.parameters.items()
         ]
-        self.draws = _resolve(scenario, [*self.of_orbit, *of_tracking])
-        self.moves_orbit = any(draw.parameter in self.of_orbit for draw in self.draws)
+        self.draws = _resolve(scenario, [*of_orbit, *of_tracking])
+        self.moves_orbit = any(draw.parameter in of_orbit for draw in self.draws)
         if self.moves_orbit:
             truth.dispersed([])  # refuses a truth that is not numerical
         clocks = [draw.largest for draw in self.draws if draw.parameter.name.endswith(".time_bias")]
-        self.clock_margin = max(clocks, default=0.0)
-        if self.clock_margin > _LARGEST_CLOCK_ERROR:
+        clock_margin = max(clocks, default=0.0)
+        if clock_margin > _LARGEST_CLOCK_ERROR:
             raise InputError(
-                f"[dispersion]: A time_bias could reach {self.clock_margin:.3g} s; "
+                f"[dispersion]: A time_bias could reach {clock_margin:.3g} s; "
                 f"the limit is {_LARGEST_CLOCK_ERROR:g} s. Narrow it."
             )
-        if self.clock_margin:
-            self.simulator = Simulator(scenario, clock_margin=self.clock_margin)
-        self.span = tracked_span(scenario, self.clock_margin)
+        if clock_margin:
+            self.simulator = Simulator(scenario, clock_margin=clock_margin)
 
     def values(self, streams: Streams, nominal: Mapping[str, float] | None = None) -> dict[str, float]:
         """One draw of the dispersed parameters, added to `nominal`, which replaces the scenario's values."""

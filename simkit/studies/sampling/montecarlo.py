@@ -33,8 +33,8 @@ def _divide(gaps: Sequence[range], size: int) -> list[range]:
 class _Study:
     """The trials of one scenario. Making one checks all its input, and writes nothing."""
 
-    def __init__(self, scenario: Scenario, folder: Path | None) -> None:
-        self.scenario, self.folder = scenario, folder
+    def __init__(self, scenario: Scenario, folder: Path | None, case: str = "") -> None:
+        self.scenario, self.folder, self._lead = scenario, folder, f"With {case}: " * bool(case)
         self.manifest = manifest(scenario, MonteCarlo.job, ())
         self.store = Store(folder, self.manifest, [".parts"])
         self.store.open(self.manifest, RESULTS)
@@ -54,7 +54,7 @@ class _Study:
                 advance(len(first))
                 gaps = missing(store.parts, count)
                 left = sum(map(len, gaps))
-                size = WIDTH * math.ceil(min(2 * _PART_SECONDS / each, left / (4 * workers.count)) / WIDTH)
+                size = WIDTH * math.ceil(min(_PART_SECONDS / each, left / (4 * workers.count)) / WIDTH)
                 for part, files in workers.map(self.scorer, _divide(gaps, max(size, WIDTH)), each * left):
                     store.add(part, files)
                     advance(len(part))
@@ -63,12 +63,15 @@ class _Study:
     def _result(self) -> MonteCarlo:
         scenario, scorer = self.scenario, self.scorer
         free = int((~scorer.experiment.nominal.job.problem.prior.constrained).sum())
-        tally = Tally(scorer.groups, free, gated=scenario.estimate.reject_sigma is not None)
+        considered = [parameter.name for parameter in scorer.experiment.considered]
+        # A gate cuts off the tail of the innovations, and a filter knows nothing of consider parameters.
+        tally = Tally(scorer.groups, free, tests_nis=not (scenario.estimate.reject_sigma or considered))
         for batch in batches(self.store, scenario.montecarlo.trials):
             tally.add(batch)
         found = tally.statistics(scenario.montecarlo.false_alarm)
-        found["predicted_t_s"] = scorer.forecast.t if scorer.forecast else None
-        raised = [verdict.counted(entry, tally.trials) for entry in found["trial_warnings"][:_MOST_WARNINGS]]
+        found |= {"predicted_t_s": scorer.forecast.t if scorer.forecast else None, "considered": considered}
+        kinds = found["trial_warnings"][:_MOST_WARNINGS]
+        raised = [self._lead + verdict.counted(entry, tally.trials) for entry in kinds]
         for message in raised:
             warn(message)
         return MonteCarlo(
@@ -95,17 +98,16 @@ def _cases(base: _Study) -> list[tuple[dict[str, Any], _Study]]:
     scenario, sweep = base.scenario, base.scenario.montecarlo.sweep
     if (count := math.prod(map(len, sweep.values()))) > MOST_CASES:
         raise InputError(f"montecarlo.sweep: This makes {count} cases; the limit is {MOST_CASES}.")
-    studies = {(fingerprint(base.manifest), scenario.montecarlo.false_alarm): base}
+    studies = {fingerprint(base.manifest): base}
     cases = []
     for values in itertools.product(*sweep.values()) if sweep else ():
         changes = dict(zip(sweep, values, strict=True))
+        label = ", ".join(f"{name} = {value!r}"[:100] for name, value in changes.items())
         try:
             own = scenario.updated({**changes, "montecarlo.sweep": {}})
-            key = fingerprint(manifest(own, MonteCarlo.job, ())), own.montecarlo.false_alarm
-            if key not in studies:
-                studies[key] = _Study(own, base.folder and base.folder / "sweep" / key[0][:12])
+            if (key := fingerprint(manifest(own, MonteCarlo.job, ()))) not in studies:
+                studies[key] = _Study(own, base.folder and base.folder / "sweep" / key[:12], label)
         except InputError as error:
-            label = ", ".join(f"{name} = {value!r}" for name, value in changes.items())
             raise InputError(f"In the sweep, with {label}: {error}") from None
         cases.append((changes, studies[key]))
     return cases
@@ -171,5 +173,11 @@ def montecarlo(
             place = study.folder.relative_to(base.folder).as_posix() if study.folder and base.folder else ""
             rows.append(_row(changes, results[study], place))
     raised = dict.fromkeys(message for result in results.values() for message in result.warnings)
-    members = tuple(results[study] for _, study in cases)
-    return base.finish(dataclasses.replace(results[base], sweep=rows, cases=members, warnings=tuple(raised)))
+    members, said = tuple(results[study] for _, study in cases), results[base].verdict
+    if members:
+        sound = sum(case.consistent for case in members)
+        said = [*said, f"That is the scenario as written. Of the sweep, {sound} of {len(rows)} cases pass."]
+    whole = dataclasses.replace(
+        results[base], verdict=said, sweep=rows, cases=members, warnings=tuple(raised)
+    )
+    return base.finish(whole)

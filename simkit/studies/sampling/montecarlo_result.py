@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,6 +71,7 @@ class MonteCarlo(Result):
     nis_interval: list[float] | None
     parameters: list[str]
     units: list[str]
+    considered: list[str]
     formal_covariance: Floats
     sample_covariance: Floats
     errors: Rows
@@ -132,9 +134,8 @@ class MonteCarlo(Result):
 
     def _sweep_table(self) -> str:
         keys = list(self.scenario.montecarlo.sweep)
-        lengths = [
-            key for key in ("position_rms_m", "position_sigma_m", "predicted_rms_m") if key in self.sweep[0]
-        ]
+        wanted = ("position_rms_m", "position_sigma_m", "predicted_rms_m")
+        lengths = [key for key in wanted if any(math.isfinite(row[key]) for row in self.sweep)]
         rows = [
             [
                 *(str(_cell(row[key])) for key in keys),

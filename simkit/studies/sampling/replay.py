@@ -16,11 +16,13 @@ from simkit.scenario.sampling import MOST_DRAWS
 from simkit.scenario.schema import Scenario
 from simkit.studies.estimation import estimate
 from simkit.studies.fitting.result import Estimate
-from simkit.studies.output import Result
+from simkit.studies.output import Result, write_json
 from simkit.studies.sampling.options import with_options
 from simkit.studies.sampling.trials import Experiment
 from simkit.studies.simulation import Simulation
 from simkit.studies.truth import Truth
+
+TRIAL_FORMAT = 1
 
 
 def _without_nulls(value: Any) -> Any:
@@ -69,6 +71,8 @@ class Replay(Result):
         self.simulation.write_files(folder, formats)
         self.estimate.write_files(folder, formats)
         write_csv(self.to_frame().reset_index(), folder / "parameters.csv")
+        drawn = {"format": TRIAL_FORMAT, "trial": self.trial, "true_values": self.simulation.true_values}
+        write_json(folder / "trial.json", drawn)
         note = f"# The estimator of trial {self.trial}: simkit estimate scenario.toml observations.csv\n"
         write_text(folder / "scenario.toml", note + _toml(self.estimate.scenario))
 

@@ -1,78 +1,36 @@
 """From fitted trials to rows of trials.parquet: errors, sigmas, NEES, and errors on the RTN axes."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
 from simkit.core.kernels.lanes import WIDTH
 from simkit.core.parameters import Parameter
-from simkit.dynamics.trajectory import Trajectory
 from simkit.estimation.covariance import (
     covariance_in_rtn,
     is_positive_definite,
-    map_covariance,
     nees,
     rtn_rotation,
 )
-from simkit.estimation.filters.sequential import FilterSolution
-from simkit.studies.fitting.model import FitModel
+from simkit.estimation.filters.sequential import FilterSolution, Method
 from simkit.studies.fitting.outcome import Outcome
-from simkit.studies.fitting.setup import Estimator
 from simkit.studies.orbits import STATE_NAMES
-from simkit.studies.sampling.dispersion import true_orbits
+from simkit.studies.sampling.forecast import Forecast
 from simkit.studies.sampling.store import encode
 from simkit.studies.sampling.trials import Experiment, Trial
-from simkit.studies.truth import TruthModel
 
 RTN_AXES = tuple(
     axis + part for part in ("", "_velocity") for axis in ("radial", "along_track", "cross_track")
 )
 RTN_UNITS = ("m",) * 3 + ("m/s",) * 3
-FILTERS = ("ckf", "joseph", "potter", "ekf", "ukf")
 _MOST_ROWS_TOGETHER = 200_000  # of observations, in the fits that run in lockstep
 
 
 def si_unit(parameter: Parameter) -> str:
     return parameter.unit.replace("deg", "rad")
-
-
-class Forecast:
-    """Follows estimates and their truths to `t` seconds after the start."""
-
-    def __init__(self, experiment: Experiment, beyond: float) -> None:
-        scenario = experiment.scenario
-        if not experiment.has_state:
-            raise InputError("montecarlo.predict: This needs position and velocity to be solved for.")
-        if scenario.estimate.process_noise:
-            raise InputError(
-                "montecarlo.predict: The predicted covariance would lack the process noise. Remove one of them."
-            )
-        self.t = scenario.time.duration + beyond
-        longer = scenario.model_copy(update={"time": scenario.time.model_copy(update={"duration": self.t})})
-        self._truth = TruthModel(longer, (0.0, self.t))
-        self._moves_orbit = experiment.dispersion.moves_orbit
-        model = experiment.nominal.job.model
-        propagator = Estimator(longer, (0.0, self.t)).propagator
-        self._model = FitModel(propagator, model.measurements, model.solved, model.assumed)
-
-    def follow(self, fits: Sequence[tuple[Trial, Outcome]]) -> Floats:
-        """For each fit, the true state, the error and its covariance: (n, 8, 6). NaN if an orbit ends."""
-        truths: Sequence[Trajectory | InputError] = [self._truth.trajectory] * len(fits)
-        if self._moves_orbit:
-            truths = true_orbits(self._truth, [trial.drawn for trial, _ in fits])
-        values = [trial.job.model.values(outcome.values) for trial, outcome in fits if trial.job]
-        paths = self._model.trajectories(values, (0.0, self.t), partials=True)
-        found = np.full((len(fits), 8, 6), np.nan)
-        for row, (_, outcome), truth, path in zip(found, fits, truths, paths, strict=True):
-            if isinstance(truth, Trajectory) and isinstance(path, Trajectory):
-                moving = slice(path.columns)  # the state and the forces' parameters lead a vector
-                row[0] = truth.states(self.t)[0]
-                row[1] = path.states(self.t)[0] - row[0]
-                row[2:] = map_covariance(outcome.covariance[moving, moving], path.transition(self.t)[0])
-        return found
 
 
 def _on_rtn_axes(states: Floats, errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:
@@ -94,7 +52,7 @@ class Scorer:
         self.experiment, self._fingerprint = experiment, fingerprint
         beyond = experiment.scenario.montecarlo.predict
         self.forecast = None if beyond is None else Forecast(experiment, beyond)
-        self.is_filter = experiment.scenario.estimate.method in FILTERS
+        self.is_filter = experiment.scenario.estimate.method in get_args(Method)
         # The stems of the columns that hold errors and sigmas, with the names and units of what they measure.
         self.groups = {"": {parameter.name: si_unit(parameter) for parameter in experiment.judged}}
         for stem, wanted in (("epoch_", experiment.has_state), ("predicted_", self.forecast)):
@@ -156,16 +114,12 @@ class Scorer:
         """The rows of these trials. `covariance` holds matrices; a trial that failed has NaN throughout."""
         names, columns = self.experiment.names, self._describe(trials)
         good = columns["converged"]
-        fits = [
-            (t, t.outcome)
-            for t, ok in zip(trials, good, strict=True)
-            if ok and isinstance(t.outcome, Outcome)
-        ]
+        fits = list(itertools.compress(trials, good))
+        beliefs = [self.experiment.belief(trial) for trial in fits]
         truths, errors = np.empty((2, len(fits), len(names)))
         covariances = np.empty((len(fits), len(names), len(names)))
-        for index, (trial, outcome) in enumerate(fits):
-            assert trial.job and trial.setting
-            own, values, covariance = trial.job.model.names, outcome.values, outcome.covariance
+        for index, (trial, (_, own, values, covariance)) in enumerate(zip(fits, beliefs, strict=True)):
+            assert trial.setting
             if own != names:
                 places = [own.index(name) for name in names]
                 values, covariance = values[places], covariance[np.ix_(places, places)]
@@ -183,8 +137,7 @@ class Scorer:
             size = len(STATE_NAMES)
             found["epoch_"] = _on_rtn_axes(truths[:, :size], errors[:, :size], covariances[:, :size, :size])
         if self.forecast:
-            ahead = self.forecast.follow(fits) if fits else np.empty((0, 8, 6))
-            found["predicted_"] = _on_rtn_axes(ahead[:, 0], ahead[:, 1], ahead[:, 2:])
+            found["predicted_"] = _on_rtn_axes(*self.forecast.follow(fits, beliefs))
         for stem, pair in found.items():
             for kind, values in zip(("error", "sigma"), pair, strict=True):
                 labels = (f"{stem}{kind}_{name}" for name in self.groups[stem])

@@ -6,6 +6,7 @@ and Navigation (2001), section 5.4. Bonferroni's inequality bounds the false ala
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,8 +45,6 @@ def _chi_square_interval(freedom: float, chance: float) -> tuple[float, float]:
 
 def _count_interval(count: int, probability: float, chance: float) -> tuple[int, int]:
     """The narrowest central interval outside which a binomial count falls with at most this chance."""
-    from bisect import bisect_left
-
     from scipy import special
 
     counts = range(count + 1)
@@ -109,12 +108,12 @@ class Tally:
     """Takes the rows of a study in batches, and keeps eight bytes of each.
 
     `groups` maps the stem of each set of error and sigma columns to the units of its quantities.
-    `free` is the number of parameters with no prior, and `gated` whether a filter rejects innovations.
+    `free` counts the parameters with no prior; `tests_nis` says whether the NIS should obey its law.
     """
 
-    def __init__(self, groups: Mapping[str, Mapping[str, str]], free: int, gated: bool) -> None:
+    def __init__(self, groups: Mapping[str, Mapping[str, str]], free: int, tests_nis: bool) -> None:
         self._errors = {stem: _Errors(units) for stem, units in groups.items()}
-        self.dof, self._free, self._gated = len(groups[""]), free, gated
+        self.dof, self._free, self._tests_nis = len(groups[""]), free, tests_nis
         self.trials = self.converged = self._innovations = 0
         self._nees: list[Floats] = []
         self._nis = 0.0
@@ -179,12 +178,13 @@ class Tally:
         return _test("distribution", "nees", distance, 0.0, limit), coverage
 
     def statistics(self, false_alarm: float) -> dict[str, Any]:
-        """The numbers of montecarlo.json. The mean NEES gets half of `false_alarm`; the rest share the other."""
+        """The numbers of montecarlo.json. The mean NEES has half of `false_alarm`; the rest share half."""
         count, unknown = self.converged, [math.nan, math.nan]
         others = 2 + len(SIGMAS) + 2 * sum(len(sums.units) for sums in self._errors.values())
         chance = false_alarm / 2 / others
         rows = {stem: sums.rows(chance) for stem, sums in self._errors.items()}
-        mean, interval, tests, coverage = math.nan, unknown, [], []
+        mean, interval, tests = math.nan, unknown, []
+        coverage: list[dict[str, Any]] = []
         if count:
             mean = math.fsum(part.sum() for part in self._nees) / count
             interval = [end / count for end in _chi_square_interval(count * self.dof, false_alarm / 2)]
@@ -202,7 +202,7 @@ class Tally:
         mean_nis = nis_interval = None
         if total := self._innovations:
             mean_nis = self._nis / total
-            if not self._gated:  # a gate cuts off the tail, and with it the chi-square law
+            if self._tests_nis:
                 # A stand-in prior is wider than the true errors, and takes up one degree of freedom each.
                 least = _chi_square_interval(max(total - count * self._free, 1), chance)[0]
                 nis_interval = [least / total, _chi_square_interval(total, chance)[1] / total]

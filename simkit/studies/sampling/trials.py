@@ -4,13 +4,17 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, warn
 from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
 from simkit.estimation.prior import Prior
 from simkit.scenario.schema import Scenario
+from simkit.studies.fitting import consider
 from simkit.studies.fitting.methods import METHODS
+from simkit.studies.fitting.orbit import Snapshot
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Estimator, Job, wanted_rows
 from simkit.studies.orbits import STATE_NAMES
@@ -49,9 +53,11 @@ class Experiment:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.dispersion = dispersion = Dispersion(scenario)
-        require_observations(dispersion.nominal)
+        trajectory = dispersion.simulator.truth.trajectory
+        schedule = dispersion.simulator.schedule(trajectory, None)
+        require_observations(schedule)
         self.estimator = Estimator(scenario, (0.0, scenario.time.duration))
-        self.nominal = self._setting(dispersion.simulator.truth.trajectory, dispersion.nominal, {})
+        self.nominal = self._setting(trajectory, schedule, {})
         uneven = bool(dispersion.draws) or any(entry.dropout for entry in scenario.tracking)
         self._varies = uneven or any(entry.pass_bias or entry.pass_drift for entry in scenario.tracking)
 
@@ -65,6 +71,10 @@ class Experiment:
             raise InputError("[estimate.solve]: Nothing that is solved for has a true value. Add the state.")
         self.names = tuple(parameter.name for parameter in self.judged)
         self.has_state = self.names[:6] == STATE_NAMES
+        known = self.estimator.parameters(self.nominal.job.model.measurements)
+        self.considered = consider.chosen(scenario.estimate, known, self.nominal.job)
+        if uneven and any(map(is_of_a_pass, self.considered)):
+            raise InputError("[estimate.consider]: The passes differ between trials. Solve for their biases.")
         if scenario.estimate.initial == "iod":
             warn('Trials draw their first guess, so initial = "iod" is not used, and not tested.')
 
@@ -123,6 +133,16 @@ class Experiment:
         for trial, outcome in zip(ready, self.fit([t.job for t in ready if t.job]), strict=True):
             trial.outcome = outcome
         return trials
+
+    def belief(self, trial: Trial) -> Snapshot:
+        """A converged trial's estimate, followed by any consider parameters, with their joint covariance."""
+        job, outcome = trial.job, trial.outcome
+        assert job and isinstance(outcome, Outcome)
+        if not self.considered:
+            return Snapshot(0.0, job.model.names, outcome.values, outcome.covariance)
+        names = (*job.model.names, *(parameter.name for parameter in self.considered))
+        values = np.append(outcome.values, [parameter.value for parameter in self.considered])
+        return Snapshot(0.0, names, values, consider.effect(job, outcome, self.considered).joint)
 
     def rehearse(self) -> None:
         """Fit the undispersed truth. This refuses a fit that cannot be posed, and compiles the kernels."""

@@ -44,7 +44,7 @@ def _headline(found: Mapping[str, Any], passed: bool) -> str:
     if not converged:
         return f"The estimator cannot be judged: none of the {trials} trials converged."
     if passed:
-        return "The estimator is not consistent: not every trial gave a result, though the others pass every test."
+        return "The estimator is not consistent: some trials gave no result, though the rest pass every test."
     failed = sum(not test["passed"] for test in found["tests"])
     return f"The covariance cannot be believed: {failed} of {len(found['tests'])} tests failed."
 
@@ -72,7 +72,7 @@ def _of_nees(found: Mapping[str, Any]) -> Iterator[str]:
 
 def _of_nis(mean: float, interval: list[float] | None) -> str:
     if interval is None:
-        return f"The mean NIS is {mean:.4f}; it is not tested, since the gate lowers it."
+        return f"The mean NIS is {mean:.4f}; it is not tested with a gate or with consider parameters."
     side = "inside" if interval[0] <= mean <= interval[1] else "outside"
     return f"The mean NIS is {mean:.4f}, {side} its interval of {interval[0]:.4f} to {interval[1]:.4f}."
 
@@ -88,15 +88,13 @@ def sentences(found: Mapping[str, Any]) -> list[str]:
     said = [_headline(found, all(test["passed"] for test in found["tests"]))]
     if converged < trials:
         numbers = ", ".join(map(str, found["failed"][:_MOST_NUMBERS]))
-        more = ", ..." * (trials - converged > _MOST_NUMBERS)
-        said.append(
-            f"{trials - converged} of {trials} trials failed, and are not in the statistics: {numbers}{more}.".replace(
-                "....", "..."
-            )
-        )
+        more = " and more" * (trials - converged > _MOST_NUMBERS)
+        said.append(f"{trials - converged} trials failed, and are not in the statistics: {numbers}{more}.")
         said += [counted(entry, trials).rstrip(".") + "." for entry in found["failures"][:_MOST_NAMED]]
     if not converged:
         return said
+    if found["considered"]:
+        said.append(f"The covariance judged is the one that considers {', '.join(found['considered'])}.")
     said += _of_nees(found)
     axes = _PLACES | {f"{axis}_velocity": f"in the {axis.replace('_', '-')} velocity" for axis in _PLACES}
     parameters = {row["name"]: f"for {row['name']}" for row in found["errors"]}

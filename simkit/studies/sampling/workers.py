@@ -8,6 +8,7 @@ import logging
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -38,7 +39,7 @@ def _perform(version: str, work: bytes, task: bytes) -> Files:
 
 def run_here(work: Work, task: Any) -> Files:
     """Threads in BLAS would only compete with the workers, and could alter the last bits."""
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
     with threadpool_limits(1, user_api="blas"):
         return work(task)
@@ -84,7 +85,7 @@ class Workers:
             return max(sum(self._client.nthreads().values()), 1)
         if self._asked:
             return int(self._asked)
-        from loky import cpu_count
+        from loky import cpu_count  # type: ignore[import-untyped]
 
         return int(cpu_count())
 
@@ -107,7 +108,8 @@ class Workers:
                 others, initializer=_start_process, initargs=(os.getpid(),), env=_ONE_THREAD
             )
             self._stack.callback(self._pool.shutdown, kill_workers=True)
-        packed, running = pickle.dumps(work), {}
+        packed = pickle.dumps(work)
+        running: dict[Any, Any] = {}
         try:
             while waiting or running:
                 while len(running) < others * min(_QUEUED, len(waiting)):
@@ -126,7 +128,8 @@ class Workers:
     def _on_cluster(self, work: Work, waiting: deque[Any]) -> Iterator[tuple[Any, Files]]:
         import distributed
 
-        client, running, finished = self._client, {}, distributed.as_completed(loop=self._client.loop)
+        client, finished = self._client, distributed.as_completed(loop=self._client.loop)
+        running: dict[Any, Any] = {}
         try:
             if waiting and not client.nthreads():
                 logging.getLogger("simkit").warning("Waiting for a worker to join %s", self._scheduler)
@@ -166,8 +169,6 @@ def _connect(address: str) -> Any:
 @contextmanager
 def progress_bar(label: str, done: int, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Yield a function that advances a bar on standard error, if that is a terminal."""
-    import sys
-
     if not (shown and sys.stderr and sys.stderr.isatty()):
         yield lambda _: None
         return
