@@ -39,7 +39,8 @@ def _bend(job: Job, outcome: Outcome) -> float:
 def poorly_determined(job: Job, outcome: Outcome, *, own_prior: bool, one_orbit: bool) -> Iterator[str]:
     """At most one warning, from the size of the state's covariance.
 
-    `own_prior` is false after an earlier estimate, and `one_orbit` is false with process noise.
+    `own_prior` is false after an earlier estimate, and `one_orbit` is false with process noise, where the
+    state at the epoch says little about the rest of the arc.
     """
     covariance = outcome.covariance[:6, :6]
     if job.model.names[:6] != STATE_NAMES or not is_positive_definite(covariance):
@@ -53,7 +54,8 @@ def poorly_determined(job: Job, outcome: Outcome, *, own_prior: bool, one_orbit:
             "guide. Add passes, sites or other types of data."
         )
     elif (
-        own_prior
+        one_orbit
+        and own_prior
         and rows.any()
         and (kept := np.linalg.norm(rows @ covariance_root(covariance), 2)) > _UNIMPROVED
     ):
