@@ -44,6 +44,12 @@ class Trial:
     outcome: Outcome | InputError | None = None
 
 
+def _alike(first: Schedule, second: Schedule) -> bool:
+    """Whether two schedules of one scenario have the same rows and sigmas."""
+    pairs = zip(first.series, second.series, strict=True)
+    return all(np.array_equal(a.t, b.t) for a, b in pairs) and np.array_equal(first.sigmas, second.sigmas)
+
+
 class Experiment:
     """All that the trials of a scenario share. It can be pickled.
 
@@ -57,7 +63,9 @@ class Experiment:
         schedule = dispersion.simulator.schedule(trajectory, None)
         require_observations(schedule)
         self.estimator = Estimator(scenario, (0.0, scenario.time.duration))
-        self.nominal = self._setting(trajectory, schedule, {})
+        self.nominal = Setting(
+            trajectory, schedule, dispersion.simulator.true_values(schedule), *self._posed(schedule)
+        )
         uneven = bool(dispersion.draws) or any(entry.dropout for entry in scenario.tracking)
         self._varies = uneven or any(entry.pass_bias or entry.pass_drift for entry in scenario.tracking)
 
@@ -78,13 +86,21 @@ class Experiment:
         if scenario.estimate.initial == "iod":
             warn('Trials draw their first guess, so initial = "iod" is not used, and not tested.')
 
-    def _setting(self, trajectory: Trajectory, schedule: Schedule, drawn: Mapping[str, float]) -> Setting:
+    def _posed(self, schedule: Schedule) -> tuple[Ints, Job]:
         table = schedule.noise_free
         rows = wanted_rows(self.scenario, table)
-        job = self.estimator.job(table if len(rows) == len(table) else table.take(rows))
-        return Setting(
-            trajectory, schedule, self.dispersion.simulator.true_values(schedule) | dict(drawn), rows, job
+        return rows, self.estimator.job(table if len(rows) == len(table) else table.take(rows))
+
+    def _setting(self, trajectory: Trajectory, streams: Streams, drawn: Mapping[str, float]) -> Setting:
+        """Posing a fit costs as much as solving it, so the nominal one serves wherever it can."""
+        simulator, nominal = self.dispersion.simulator, self.nominal
+        if not self._varies:
+            return nominal
+        schedule = simulator.schedule(trajectory, streams, drawn)
+        rows, job = (
+            (nominal.rows, nominal.job) if _alike(schedule, nominal.schedule) else self._posed(schedule)
         )
+        return Setting(trajectory, schedule, simulator.true_values(schedule) | dict(drawn), rows, job)
 
     def _job(self, setting: Setting, streams: Streams) -> Job:
         """Parameters with a prior start from the truth plus a draw; others from the scenario's guess."""
@@ -113,11 +129,7 @@ class Experiment:
                 trial.outcome = path
                 continue
             try:
-                trial.setting = (
-                    self._setting(path, simulator.schedule(path, own, trial.drawn), trial.drawn)
-                    if self._varies
-                    else self.nominal
-                )
+                trial.setting = self._setting(path, own, trial.drawn)
                 trial.job = self._job(trial.setting, own)
             except InputError as error:
                 trial.outcome = error
