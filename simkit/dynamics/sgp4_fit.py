@@ -2,10 +2,13 @@
 
 The parameters stay the GCRF state at the start, and B*. Each state is turned into the mean elements that
 pass through it, so priors, covariances and Monte Carlo studies mean the same as for a numerical orbit.
+
+Not every state has such elements. SGP4 raises a mean eccentricity below 1e-6 to that value, and in deep space
+its lunar and solar terms fold the inclinations below some 0.05 deg. Those states are refused.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,10 +24,12 @@ from simkit.dynamics.sgp4_orbit import Sgp4Orbit
 from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.environment import panels
 
-# Steps of the central differences: mean motion in rev/day, the other equinoctial elements, and B*.
-_STEPS = np.array([1e-6, 1e-6, 1e-6, 1e-6, 1e-6, 1e-6, 1e-6])
-_MOST_ITERATIONS = 30
+_STEP = 1e-6  # of differences, in rev/day, the other equinoctial elements and B*
+_JUMP = 0.03  # one-sided differences that disagree by this share lie across one of SGP4's switches
+_MOST_ITERATIONS, _MOST_SETBACKS = 15, 2
 _CLOSE, _CLOSE_ENOUGH = 2e-7, 1e-3  # m, with velocities counted over 1000 s
+_MOST_INCLINED = 179.9  # deg; the equinoctial elements are singular at 180
+_FOLDED, _DEEP_SPACE = math.tan(math.radians(0.1) / 2), 6.4  # tan(i / 2); rev/day
 _WEIGHTS = np.repeat([1.0, 1e3], 3)
 
 
@@ -73,15 +78,54 @@ def _with(elements: MeanElements, values: Floats) -> MeanElements:
     )
 
 
+def _steps(values: Floats) -> Floats:
+    """Those in tan(i / 2) grow with it, so that they turn the plane by about the same angle."""
+    steps = np.full(7, _STEP)
+    steps[3:5] *= max(1.0, math.hypot(*values[3:5]))
+    return steps
+
+
 def _by_elements(orbit: Sgp4Orbit, t: Floats, count: int) -> Floats:
-    """Partials (n, 6, count) of the states by the first `count` of the equinoctial elements and B*."""
+    """Partials (n, 6, count) of the states by the first `count` of the equinoctial elements and B*.
+
+    SGP4 jumps where it switches terms, as at an inclination of 3 deg. There the smooth side is taken.
+    """
     centre = _equinoctial(orbit.elements)
 
     def states(values: Floats) -> Floats:
         return Sgp4Orbit(_with(orbit.elements, values), orbit.epoch, orbit.table, (0, 0)).unchecked_states(t)
 
-    differences = [states(centre + step) - states(centre - step) for step in np.diag(_STEPS)[:count]]
-    return np.asarray(np.stack(differences, axis=-1) / (2 * _STEPS[:count]))
+    middle, steps, columns = states(centre), _steps(centre), []
+    for step in np.diag(steps)[:count]:
+        ahead, behind = states(centre + step) - middle, middle - states(centre - step)
+        smaller = min(ahead, behind, key=lambda change: float(np.linalg.norm(change * _WEIGHTS)))
+        jumps = np.linalg.norm((ahead - behind) * _WEIGHTS) > _JUMP * np.linalg.norm(smaller * _WEIGHTS)
+        columns.append(smaller if jumps else (ahead + behind) / 2)
+    return np.asarray(np.stack(columns, axis=-1) / steps[:count])
+
+
+def _newton(reached: Callable[[Floats], tuple[Floats, float]], values: Floats) -> Floats | None:
+    """The elements with no miss, or None if it gets no nearer. `reached` gives a miss and a distance."""
+    best, setbacks = math.inf, 0
+    for _ in range(_MOST_ITERATIONS):
+        miss, distance = reached(values)
+        if distance < _CLOSE or _CLOSE_ENOUGH > distance > best / 2:
+            return values
+        if (setbacks := setbacks + (distance > 0.9 * best)) > _MOST_SETBACKS:
+            break
+        steps, best = _steps(values), min(best, distance)
+        slopes = np.array([miss - reached(values + step)[0] for step in np.diag(steps)[:6]]).T
+        slopes[5] -= math.tau * np.rint(slopes[5] / math.tau)
+        values = values + np.append(np.linalg.lstsq(slopes / steps[:6], miss)[0], 0.0)
+    return None
+
+
+def _starts(values: Floats, wanted: Floats) -> Iterator[Floats]:
+    """Where Newton's method begins: at the given elements, and near the fold also at other nodes."""
+    yield values
+    if wanted[0] < _DEEP_SPACE and (tangent := math.hypot(*wanted[3:5])) < _FOLDED:
+        for node in math.atan2(wanted[4], wanted[3]) + np.arange(4) * math.pi / 2:
+            yield np.array([*values[:3], tangent * math.cos(node), tangent * math.sin(node), *values[5:]])
 
 
 class _OrbitWithPartials(Sgp4Orbit):
@@ -117,26 +161,30 @@ class Sgp4Propagator:
         at = np.array([start])
         to_teme = panels.sample(self.table, at)[0, :3]
 
-        def reached(values: Floats) -> tuple[Floats, Floats]:
-            found = Sgp4Orbit(_with(self.elements, values), self.epoch, self.table, (0, 0)).unchecked_states(
-                at
-            )[0]
+        wanted = _osculating((state.reshape(2, 3) @ to_teme.T).ravel())
+
+        def state_of(elements: MeanElements) -> Floats:
+            return np.asarray(Sgp4Orbit(elements, self.epoch, self.table, (0, 0)).unchecked_states(at)[0])
+
+        def reached(values: Floats) -> tuple[Floats, float]:
+            found = state_of(_with(self.elements, values))
             miss = wanted - _osculating((found.reshape(2, 3) @ to_teme.T).ravel())
             miss[5] = math.remainder(miss[5], math.tau)
-            return miss, (state - found) * _WEIGHTS
+            return miss, float(np.linalg.norm((state - found) * _WEIGHTS))
 
-        wanted = _osculating((state.reshape(2, 3) @ to_teme.T).ravel())
-        values, previous = np.append(_equinoctial(self.elements)[:6], bstar), math.inf
-        for _ in range(_MOST_ITERATIONS):
-            miss, gap = reached(values)
-            distance = float(np.linalg.norm(gap))
-            if distance < _CLOSE or _CLOSE_ENOUGH > distance > previous / 2:
-                return _with(self.elements, values)
-            slopes = np.array([miss - reached(values + step)[0] for step in np.diag(_STEPS)[:6]]).T
-            slopes[5] -= math.tau * np.rint(slopes[5] / math.tau)
-            values[:6] += np.linalg.lstsq(slopes / _STEPS[:6], miss)[0]
-            previous = distance
-        raise OrbitEndedError("No SGP4 elements pass through this state. Use the numerical propagator.")
+        if math.degrees(2 * math.atan(math.hypot(*wanted[3:5]))) > _MOST_INCLINED:
+            raise OrbitEndedError(f"A TLE cannot be fitted at inclinations above {_MOST_INCLINED} deg.")
+        # Where e or i is zero, SGP4 still reads the perigee and the node, which equinoctial elements lose.
+        given = replace(self.elements, bstar=bstar)
+        if np.linalg.norm((state - state_of(given)) * _WEIGHTS) < _CLOSE:
+            return given
+        for values in _starts(_equinoctial(given), wanted):
+            if (solution := _newton(reached, values)) is not None:
+                return _with(self.elements, solution)
+        raise OrbitEndedError(
+            "No SGP4 elements pass through this state, as can happen within 0.05 deg of the equator in deep "
+            "space, or at an eccentricity under 1e-6. Use the numerical propagator."
+        )
 
     def propagate_many(
         self,
