@@ -46,3 +46,14 @@ def test_trajectory_and_two_way_range(name):
     print(f"{name}: position {apart * 1e3:.2f} mm, range {ranges_apart * 1e3:.0f} mm")
     assert apart < 0.02
     assert ranges_apart < 0.05
+
+
+def test_a_projected_rate_is_orekits_range_rate():
+    chosen = scenario().updated({"tracking.range_rate.rate": "projected", "sites.*.min_elevation": -30})
+    ours, orekit = simkit.simulate(chosen, noise=False), Orekit(chosen)
+    ephemeris = orekit.ephemeris(ours.truth.states[0], 1e-8, 60.0)
+    for row in ours.to_frame().query("type == 'range_rate'")[5::20].itertuples():
+        date = orekit.start.shiftedBy(row.t_s)
+        measurement = orekit.measurement("range_rate", row.site, date, 0.0, 1.0)
+        theirs = measurement.estimateWithoutDerivatives([ephemeris.propagate(date)]).getEstimatedValue()[0]
+        assert row.value == pytest.approx(theirs, abs=0.3e-3)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simkit.cli.report import add_report
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, warn
 
 if TYPE_CHECKING:
     from simkit.scenario.schema import Scenario
@@ -82,11 +82,17 @@ def finish(
     result: "Result", output: Path | None, formats: tuple[str, ...] = ("csv",), *, report: bool = False
 ) -> None:
     """Save a result and print its summary. Exits with NOT_CONVERGED if it holds a fit that failed."""
+    from simkit.studies.output import outdated
+
     folder = output_folder(output, result.scenario)
     names = result.save(folder, formats)
     typer.echo(result.summary())
     if report:
         names += add_report(folder)
     typer.echo(f"\nWrote {', '.join(names)} to {folder}")
+    if older := outdated(folder, names):
+        warn(f"{folder} still holds {', '.join(older)} from an earlier job. Do not take them for this one's.")
     if getattr(result, "converged", True) is False:
+        if result.scenario.estimate.method == "batch":
+            typer.echo("If the first guess is poor, try --method lm, which searches further.", err=True)
         raise typer.Exit(NOT_CONVERGED)

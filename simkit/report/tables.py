@@ -10,7 +10,7 @@ from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
 from simkit.report.scales import number, ratio
 from simkit.report.study import error_rows, sweep_cases, with_statistics
-from simkit.studies.fitting.result import _beside_sigma
+from simkit.studies.printing import beside_sigma
 from simkit.tracking.observables import TYPE_UNITS
 
 MOST_ROWS = 200
@@ -30,7 +30,7 @@ def parameters(saved: Saved) -> Table:
         sigma = row["sigma"] if fit.converged else np.nan
         cells = [name, row["unit"]]
         for column, value in row.drop("unit").items():
-            cells.append(_beside_sigma(value, sigma) if fit.converged or "sigma" not in column else "-")
+            cells.append(beside_sigma(value, sigma) if fit.converged or "sigma" not in column else "-")
         if "error" in table:
             cells.append(f"{row['error'] / sigma:+.2f}" if sigma > 0 and np.isfinite(row["error"]) else "-")
         rows.append(cells)

@@ -8,6 +8,7 @@ from simkit.core.errors import InputError
 from simkit.core.settings import Choice, Interval, Quantity, Table, as_list, choose, flatten, numbers_in
 from simkit.dynamics.model import Forces
 from simkit.dynamics.spacecraft import Spacecraft
+from simkit.environment.dates import Windows
 from simkit.scenario.selectors import ByParameter
 from simkit.tracking.observables import COMPONENTS, OBSERVABLES
 
@@ -90,6 +91,10 @@ class Estimation(Table):
     """Added to the first guess: GCRF position and velocity, as six numbers or ["1 0 0 km", "0 1 0 m/s"]."""
     types: Annotated[tuple[str, ...] | None, BeforeValidator(_types)] = None
     """Use only these types of observation."""
+    windows: Windows = ()
+    """Use only observations within these pairs of start and end, each a UTC time or a time after `start`."""
+    file_sigmas: bool = True
+    """If false, the sigmas of [[tracking]] replace those that the observations state."""
     solve: ByParameter = Field(default_factory=dict)
     """Parameter = a priori sigma, or inf. The state is solved for even if not named; false holds it."""
     guess: ByParameter = Field(default_factory=dict)

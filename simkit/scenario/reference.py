@@ -98,7 +98,7 @@ class _Lenient(GenerateJsonSchema):
 
     def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
         strict = super().function_before_schema(schema)
-        if schema["schema"]["type"] in ("model", "model-fields") or "enum" in strict:
+        if "properties" in strict or "$ref" in strict or "enum" in strict:
             return strict
         if strict.get("type") == "object":
             return {"type": "object"}

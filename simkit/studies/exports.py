@@ -1,5 +1,6 @@
 """The files that `--format` asks for."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,7 +29,10 @@ def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> 
 
 def export_ephemeris(ephemeris: Ephemeris, folder: Path, stem: str, formats: Sequence[str]) -> None:
     for name in (name for name in formats if name in ephemerides.WRITERS):
-        ephemerides.write_ephemeris(ephemeris, folder / f"{stem}.{_SUFFIXES.get(name, name)}", name)
+        held = ephemeris
+        if name == "opm" and len(ephemeris) > 1:  # which holds one state
+            held = dataclasses.replace(ephemeris, times=ephemeris.times[:1], states=ephemeris.states[:1])
+        ephemerides.write_ephemeris(held, folder / f"{stem}.{_SUFFIXES.get(name, name)}", name)
 
 
 def export_observations(

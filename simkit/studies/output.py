@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -97,6 +97,22 @@ def staged(folder: Path) -> Iterator[Path]:
                 parent.rmdir()
 
 
+def _check_folder(folder: Path) -> None:
+    """A study resumes from its folder by its manifest, so no other job may replace that."""
+    with suppress(OSError, json.JSONDecodeError, UnicodeError, TypeError):
+        if "complete" in json.loads((folder / "manifest.json").read_text(encoding="utf-8")):
+            raise InputError(f"{folder} holds a whole study. Choose another folder.")
+
+
+def outdated(folder: Path, written: Iterable[str]) -> list[str]:
+    """Files of an earlier job that would pass for part of the one just written."""
+    fresh = set(written)
+    stems = {name.partition(".")[0] for name in fresh} - {"manifest"} | {"report"}
+    stems |= {"history", "parameters"} if "estimate" in stems else set()
+    older = (file.name for file in folder.iterdir() if file.name not in fresh)
+    return sorted(name for name in older if name.partition(".")[0] in stems)
+
+
 class Result(ABC):
     """What a job returns. `warnings` are those issued while it ran."""
 
@@ -116,6 +132,7 @@ class Result(ABC):
     def save(self, folder: str | Path, formats: Iterable[str] = ("csv",)) -> list[str]:
         """Write what the command of the same name writes, all of it or none, and return the files' names."""
         chosen = (formats,) if isinstance(formats, str) else tuple(formats)
+        _check_folder(Path(folder))
         with staged(Path(folder)) as staging, collect_warnings() as raised:
             self.write_files(staging, chosen)
             names = sorted(file.name for file in staging.iterdir())

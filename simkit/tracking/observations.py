@@ -123,7 +123,9 @@ class Observations:
             np.concatenate([part.sigmas for part in parts]),
             truth=np.concatenate(truths) if any(part.truth is not None for part in parts) else None,
             labels={
-                name: column.fillna("").to_numpy(object) if name in text else column.to_numpy(np.float64)
+                name: column.fillna("").to_numpy(object)
+                if name in text
+                else column.infer_objects().to_numpy()
                 for name, column in labels.items()
             },
             epoch=parts[0].epoch,

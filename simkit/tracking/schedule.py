@@ -124,7 +124,7 @@ class Schedule:
                 if sum(len(series.t) for series in found) > MOST_SAMPLES:
                     raise InputError(
                         f"This would make over {MOST_SAMPLES:,} observations. Lengthen the steps of "
-                        "[[tracking]], or use `simkit dataset`, which writes as it goes."
+                        "[[tracking]], or make many shorter arcs with `simkit dataset`."
                     )
         return found
 

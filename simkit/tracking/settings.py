@@ -43,6 +43,8 @@ class Tracking(Table):
     """Down over up frequency on a two-way path."""
     count_interval: Annotated[float, Quantity("s", least=1e-3, most=600)] | None = None
     """Range rate and Doppler are the mean over this time, ending at the tag; by default instantaneous."""
+    rate: Annotated[Literal["derivative", "projected"], Choice()] = "derivative"
+    """Of the range; or the relative velocity projected on the line of sight, as some packages define it."""
     transponder_delay: Annotated[float, Quantity("s", least=0, most=1e-2)] = 0.0
     """Adds half its light distance to a two-way range. The estimator knows it."""
     troposphere: bool = False
@@ -103,6 +105,7 @@ class Tracking(Table):
             "sites": observable.from_site,
             "elevation_noise": observable.from_site,
             "count_interval": "rate" in responses,
+            "rate": "rate" in responses and self.count_interval is None,
             "transponder_delay": two_way and bool(responses & {"range", "rate"}),
             "turnaround_ratio": two_way,
             "troposphere": responses != {None},
@@ -110,8 +113,11 @@ class Tracking(Table):
             "frequency_offset": doppler,
         }
         for key, allowed in applies.items():
+            counted = " with a count interval" * (key == "rate" and self.count_interval is not None)
             if not allowed and getattr(self, key) != type(self).model_fields[key].default:
-                raise InputError(f"'{key}' has no meaning for {self.chosen_path} {self.type}. Remove it.")
+                raise InputError(
+                    f"'{key}' has no meaning for {self.chosen_path} {self.type}{counted}. Remove it."
+                )
         if self.frequency is None and (doppler or self.tec):
             raise InputError(f"{'Doppler' if doppler else 'tec'} needs 'frequency', such as \"437.15 MHz\".")
         if (self.correlated_sigma is None) != (self.correlation_time is None):

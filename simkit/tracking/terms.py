@@ -12,7 +12,7 @@ from simkit.core.constants import SPEED_OF_LIGHT
 from simkit.core.kernels.jit import Plugin
 from simkit.tracking.atmosphere import Troposphere, ionosphere_delay, ionosphere_slant
 from simkit.tracking.observables.angles import elevation
-from simkit.tracking.observables.ranging import distance
+from simkit.tracking.observables.ranging import distance, projected_rate
 from simkit.tracking.series import Series
 from simkit.tracking.sites import Network
 
@@ -50,7 +50,8 @@ def terms(series: Series, network: Network) -> Iterator[Term]:
     """All terms of a series. The first is a plain sample of a kernel."""
     tracking, response = series.tracking, series.component.sensitive_as
     if series.count_interval is None:
-        yield Term(series.component.kernel, 0.0, _scale(series))
+        kernel = projected_rate if tracking.rate == "projected" else series.component.kernel
+        yield Term(kernel, 0.0, _scale(series))
     else:
         yield from _length(series, distance, None, 1.0)
     if tracking.troposphere and response:

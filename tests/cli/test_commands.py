@@ -31,7 +31,7 @@ def test_the_main_job_offline_and_twice_with_the_same_bytes(tmp_path, capsys, mo
     assert (tmp_path / "replayed/estimate.json").read_bytes() == first["estimate.json"]
 
 
-@pytest.mark.parametrize("name", ["iss", "navstar", "molniya", "network", "starter"])
+@pytest.mark.parametrize("name", ["iss", "navstar", "molniya", "network", "boxwing", "starter"])
 def test_bundled_scenarios_fit_within_their_sigmas(name):
     result = simkit.run(simkit.load(name))
     table = result.to_frame()
@@ -119,6 +119,21 @@ def test_a_failed_write_leaves_the_earlier_results_whole(tmp_path, monkeypatch, 
     assert command("simulate", "molniya", "-o", tmp_path) == 2
     assert "No space left" in capsys.readouterr().err
     assert contents(tmp_path) == before
+
+
+def test_a_used_folder_names_what_is_left_of_an_earlier_job(tmp_path, capsys):
+    assert command("simulate", "navstar", "--format", "tdm", "-o", tmp_path) == 0
+    assert command("estimate", "navstar", tmp_path / "observations.csv", "-o", tmp_path) == 0
+    assert "earlier job" not in capsys.readouterr().err
+    assert command("run", "navstar", "--seed", 1, "--no-report", "-o", tmp_path) == 0
+    assert "still holds observations.tdm, report.html from an earlier job" in capsys.readouterr().err
+
+
+def test_a_studys_folder_is_not_overwritten(tmp_path):
+    assert command("montecarlo", "navstar", "--trials", 8, "--no-report", "-o", tmp_path) == 0
+    before = (tmp_path / "manifest.json").read_bytes()
+    assert command("run", "navstar", "-o", tmp_path) == 2
+    assert (tmp_path / "manifest.json").read_bytes() == before
 
 
 def test_a_name_stays_text(tmp_path, monkeypatch, capsys):

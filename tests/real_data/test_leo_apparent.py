@@ -9,7 +9,6 @@ from simkit.core.constants import SPEED_OF_LIGHT
 from tests.real_data.cases import fitted, load, report
 from tests.support import shared
 
-GEOMETRIC = {"tracking.*.path": "geometric"}
 FEBRUARY_TRUTH = {
     "orbit.position": "6984.45711518852 1612.2547582643 13.0925904314402 km",
     "orbit.velocity": "-1.67667852227336 7.26143715396544 0.259889857225218 km/s",
@@ -43,48 +42,30 @@ def listed(values):
 
 
 def test_february_fits_to_the_noise_and_finds_the_truth():
-    scenario = load("leo_february").updated(GEOMETRIC)
-    fit = fitted(scenario, at_transmission("feb01_6h_obs.csv", scenario))
-    report("February, tags at transmission", fit, f"{residuals(fit)}, {miss(fit):.2f} m from the truth")
-    assert fit.rms["range"] <= 5.5
-    assert fit.rms["range_rate"] <= 2e-3
-    assert miss(fit) <= 5
-
-
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="the file's range rate is a projected velocity, not a derivative",
-)
-def test_february_as_the_file_stands():
     fit = fitted(load("leo_february"), shared("data/leo-apparent/feb01_6h_obs.csv"))
-    report("February, as the file stands", fit, f"{residuals(fit)}, {miss(fit):.2f} m from the truth")
+    report("February", fit, f"{residuals(fit)}, {miss(fit):.2f} m from the truth")
     assert fit.rms["range"] <= 5.5
     assert fit.rms["range_rate"] <= 2e-3
     assert miss(fit) <= 5
 
 
-@pytest.mark.parametrize("tags", ["as the file stands", "tags at transmission"])
-def test_the_first_march_day_recovers_the_bias_at_arecibo(tags):
-    scenario = load("leo_march")
-    if tags == "as the file stands":
-        fit = fitted(scenario, shared("data/leo-apparent/mar23_1d_obs.csv"))
-    else:
-        fit = fitted(scenario.updated(GEOMETRIC), at_transmission("mar23_1d_obs.csv", scenario))
-    report(f"March, first day, {tags}", fit, f"{residuals(fit)}, biases {listed(biases(fit))} m")
+def test_the_first_march_day_recovers_the_bias_at_arecibo():
+    fit = fitted(load("leo_march"), shared("data/leo-apparent/mar23_1d_obs.csv"))
+    report("March, first day", fit, f"{residuals(fit)}, biases {listed(biases(fit))} m")
     assert biases(fit) == pytest.approx([0, 0, 20], abs=2)
 
 
 def test_a_filter_with_process_noise_carries_six_days():
     scenario = load("leo_march")
     filtering = {
+        "tracking.*.path": "geometric",  # the course's geometry: the site, too, at the time of transmission
         "time.start": "2018-03-23T08:55:02",  # a filter starts before its first row
         "time.duration": "6 d",
         "orbit.epoch": scenario.time.start,
-        "estimate.method": "ekf",
+        "estimate.method": "potter",
         "estimate.process_noise.spectral_density": 1e-10,
     }
-    fit = fitted(scenario.updated(GEOMETRIC | filtering), at_transmission("mar23_6d_obs.csv", scenario))
+    fit = fitted(scenario.updated(filtering), at_transmission("mar23_6d_obs.csv", scenario))
     rows = fit.residuals.assign(squared=lambda rows: (rows["residual"] / rows["sigma"]) ** 2)
     means = rows.groupby(["site", "type"], observed=True)[["squared", "nis"]].mean()
     ratios = np.sqrt(means["squared"])

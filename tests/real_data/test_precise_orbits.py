@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
 import pytest
 
-import simkit
 from tests.real_data.cases import fitted, load, report
 
 FIVE_SOLAR_TERMS = {
@@ -17,9 +15,8 @@ FIVE_SOLAR_TERMS = {
 def fit_arc(case, changes=None):
     """Fit the records that lie within the scenario's duration."""
     scenario = load(case, "precise-orbits").updated(changes or {})
-    fixes = simkit.read_observations(scenario.orbit.ephemeris, object=scenario.orbit.object)
-    within = fixes.times - scenario.epoch <= scenario.time.duration * 1e9
-    fit = fitted(scenario, fixes.take(np.flatnonzero(within)))
+    within = {"estimate.windows": [0, scenario.time.duration], "observations.object": scenario.orbit.object}
+    fit = fitted(scenario.updated(within), scenario.orbit.ephemeris)
     assert fit.residuals["t_s"].agg(["min", "max"]).tolist() == pytest.approx([0, scenario.time.duration])
     return fit
 

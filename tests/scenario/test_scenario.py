@@ -173,3 +173,24 @@ def test_paths_are_relative_to_the_scenario_file(tmp_path):
 def test_a_scenario_built_in_code_gives_the_same_messages():
     with pytest.raises(simkit.InputError, match=r"^time: Unknown key 'lenght'"):
         simkit.Scenario(time={"start": "2020-01-01", "lenght": 5})
+
+
+def test_a_fit_can_keep_to_windows_and_to_the_scenarios_sigmas():
+    day = scenario().updated({"time.duration": "1 d"})
+    data = simkit.simulate(day)
+    changes = {"estimate.windows": ["6 h", "18 h"], "tracking.range.sigma": 50}
+    fit = simkit.estimate(day.updated(changes), data).residuals
+    assert len(fit) == data.to_frame()["t_s"].between(21600, 64800).sum() < len(data)
+    assert fit["sigma"].max() == 5
+    assert (
+        simkit.estimate(day.updated(changes | {"estimate.file_sigmas": False}), data).residuals["sigma"].max()
+        == 50
+    )
+
+
+def test_batch_grows_the_arc_when_a_guess_is_too_far_off():
+    result = simkit.run(
+        simkit.load("iss").updated({"estimate.offset": [0, 0, 0, -8, -11, 15], "estimate.solve.velocity": 20})
+    )
+    assert result.converged and "growing the arc" in result.estimate.reason
+    assert (result.to_frame()["error"] / result.to_frame()["sigma"]).abs().max() < 4

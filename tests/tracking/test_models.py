@@ -40,6 +40,7 @@ CASES = [
     for kind in [*EFFECTS, "radec"]
     for path in PATHS
 ]
+CASES += [("range_rate", path, {"rate": "projected"}) for path in PATHS[1:]]
 CASES += [(kind, "two-way", effects) for kind, effects in EFFECTS.items()] + [("position", "geometric", {})]
 
 

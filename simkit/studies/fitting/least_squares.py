@@ -9,6 +9,7 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU, SPEED_OF_LIGHT
 from simkit.core.errors import InputError
+from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.trajectory import OrbitEndedError, moment
 from simkit.estimation.fit import UNUSABLE_GUESS
 from simkit.estimation.gauss_newton import gauss_newton
@@ -19,7 +20,7 @@ from simkit.studies.fitting.first_orbit import state_from_data
 from simkit.studies.fitting.growing import grown_state, retimed_states
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
-from simkit.studies.fitting.solving import solve_jobs
+from simkit.studies.fitting.solving import Solver, solve_jobs
 from simkit.studies.orbits import STATE_NAMES
 
 SUSPECT_RMS = 10.0  # a fit that ends worse than this may lie in a false minimum
@@ -69,8 +70,24 @@ def _other_starts(job: Job) -> Iterator[tuple[Floats, str]]:
     yield grown_state(job, state), "after growing the arc"
     with suppress(InputError):
         yield state_from_data(job, EARTH_MU)[0], "from a first orbit out of the data"
+    if isinstance(job.model.propagator, Sgp4Propagator):
+        return  # each of the scan's hundreds of states would need its elements found, which takes minutes
     for retimed in retimed_states(job, state, _RETIMED_STARTS):
         yield grown_state(job, retimed), "after scanning the period and growing the arc"
+
+
+def _from_state(
+    job: Job, first: Solution | InputError, state: Floats, how: str, solver: Solver, options: Options
+) -> Solution | None:
+    """The fit started again from `state`, if it converges. Its history begins as that of `first` did."""
+    guess = np.append(state, job.problem.guess[6:])
+    guess = guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
+    retry = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=guess))
+    (found,) = solve_jobs(solver, [retry], options)
+    if not isinstance(found, Solution) or not found.converged:
+        return None
+    history = (first.history[:1] if isinstance(first, Solution) else ()) + found.history
+    return dataclasses.replace(found, history=history, reason=f"{found.reason}, {how}")
 
 
 def searched(job: Job, first: Solution | InputError, options: Options) -> Solution | InputError:
@@ -79,15 +96,10 @@ def searched(job: Job, first: Solution | InputError, options: Options) -> Soluti
     if (best and best.weighted_rms < SUSPECT_RMS) or job.model.names[:6] != STATE_NAMES:
         return first
     for state, how in _other_starts(job):
-        guess = np.append(state, job.problem.guess[6:])
-        guess = guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
-        retry = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=guess))
-        (found,) = solve_jobs(levenberg_marquardt, [retry], options)
-        if not isinstance(found, Solution) or not found.converged:
+        if not (found := _from_state(job, first, state, how, levenberg_marquardt, options)):
             continue
         if best is None or found.cost < (1 - _SAME_COST) * best.cost:
-            history = (first.history[:1] if isinstance(first, Solution) else ()) + found.history
-            best = dataclasses.replace(found, history=history, reason=f"{found.reason}, {how}")
+            best = found
         if best.weighted_rms < SUSPECT_RMS or not gross_misfit(job, best.residuals):
             break
     return best or first
@@ -114,9 +126,23 @@ def gross_misfit(job: Job, residuals: Floats) -> str | None:
     return None
 
 
+def _batch_with_second_try(
+    job: Job, first: Solution | InputError, settings: Estimation
+) -> Solution | InputError:
+    """A guess that is far off after many orbits defeats Gauss-Newton; growing the arc brings it near."""
+    first = _judged(job, first, settings)
+    if isinstance(first, InputError) or first.converged or job.model.names[:6] != STATE_NAMES:
+        return first
+    if cut_short(first.converged, len(first.history), settings):
+        return first
+    found = _from_state(job, first, *next(_other_starts(job)), gauss_newton, _options(settings))
+    second = _judged(job, found, settings) if found else first
+    return second if isinstance(second, Solution) and second.converged else first
+
+
 def batch(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
-    solutions = solve_jobs(gauss_newton, jobs, _options(settings))
-    return [_outcome(job, _judged(job, each, settings)) for job, each in zip(jobs, solutions, strict=True)]
+    pairs = zip(jobs, solve_jobs(gauss_newton, jobs, _options(settings)), strict=True)
+    return [_outcome(job, _batch_with_second_try(job, first, settings)) for job, first in pairs]
 
 
 def lm(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:

@@ -25,21 +25,9 @@ from simkit.studies.fitting.prediction import Prediction
 from simkit.studies.fitting.setup import Job
 from simkit.studies.orbits import STATE_NAMES
 from simkit.studies.output import Result
-from simkit.studies.printing import table
+from simkit.studies.printing import beside_sigma, table
 from simkit.tracking.observables import COMPONENTS, TYPE_UNITS
 from simkit.tracking.observations import Observations, file_factors
-
-
-def _beside_sigma(value: float, sigma: float) -> str:
-    """A number to the second or third digit of its sigma."""
-    if not math.isfinite(value):
-        return "-"
-    if not 0 < sigma < math.inf:
-        return f"{value:.10g}"
-    decimals = 2 - math.floor(math.log10(sigma))
-    if decimals <= 9 and abs(value) < 1e10:
-        return f"{value:.{max(decimals, 0)}f}"
-    return f"{value:.{min(max(decimals + math.floor(math.log10(abs(value) or sigma)), 1), 15)}e}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -290,7 +278,7 @@ class Estimate(Result):
     def summary(self, truth: Mapping[str, float] | None = None) -> str:
         frame = self.to_frame(truth)
         rows = [
-            (name, unit, *(_beside_sigma(number, sigma) for number in numbers))
+            (name, unit, *(beside_sigma(number, sigma) for number in numbers))
             for (name, unit, *numbers), sigma in zip(frame.itertuples(), frame["sigma"], strict=True)
         ]
         verdict = "converged" if self.converged else "DID NOT CONVERGE"

@@ -27,6 +27,7 @@ from simkit.tracking.observables import OBSERVABLE_OF
 from simkit.tracking.observations import Observations
 from simkit.tracking.settings import Tracking
 from simkit.tracking.sites import Network
+from simkit.tracking.visibility import window_margin
 
 _FARTHEST_OUTSIDE = 366 * 86400.0
 _NO_PRIOR = {"position": math.inf, "velocity": math.inf}
@@ -51,7 +52,7 @@ class Job:
 
 
 def wanted_rows(scenario: Scenario, observations: Observations) -> Ints:
-    """The rows of the types that [estimate] uses."""
+    """The rows of the types and times that [estimate] uses."""
     types = scenario.estimate.types
     present = list(observations.types.unique())
     used = [name for name in present if types is None or name in types or OBSERVABLE_OF[name] in types]
@@ -62,7 +63,12 @@ def wanted_rows(scenario: Scenario, observations: Observations) -> Ints:
             else ""
         )
         raise InputError(f"There are no observations{wanted}.")
-    return np.flatnonzero(observations.types.isin(used))
+    chosen = observations.types.isin(used)
+    if windows := scenario.estimate.windows:
+        chosen &= window_margin(windows, scenario.epoch, time.since(scenario.epoch, observations.times)) >= 0
+        if not chosen.any():
+            raise InputError("estimate.windows: No observation lies within them. Check their dates.")
+    return np.flatnonzero(chosen)
 
 
 def observed_span(scenario: Scenario, observations: Observations) -> tuple[float, float]:
@@ -114,6 +120,7 @@ class Estimator:
             elements = (source and source.elements) or elements
             elements = elements or rough_elements(self.state, scenario.epoch, scenario.name)
             self.propagator = Sgp4Propagator(elements, scenario.epoch, teme_table(self.environment.days))
+            self.propagator.through(self.state, 0.0, elements.bstar)  # refuses a state that no TLE describes
 
     def parameters(self, measurements: MeasurementModel) -> list[Parameter]:
         """All that could be solved for, in the order of a vector, at the values of the first guess."""
@@ -129,7 +136,9 @@ class Estimator:
 
         Those that [estimate.solve] holds fixed stay so.
         """
-        series, sigmas = match(observations, self.scenario.epoch, self.network, self.tracking)
+        if not self.settings.file_sigmas:
+            observations = dataclasses.replace(observations, sigmas=np.full(len(observations), np.nan))
+        series, sigmas = match(observations, self.environment.epoch, self.network, self.tracking)
         measurements = MeasurementModel(self.environment, self.network, series)
         known = self.parameters(measurements)
         entries = _NO_PRIOR | self.settings.solve
@@ -153,7 +162,8 @@ class Estimator:
             Prior.from_sigmas(guess, [priors[name] for name in model.names], names=model.names),
             self._bounds(solved),
         )
-        return Job(model, observations.values, time.since(self.scenario.epoch, observations.times), problem)
+        t = time.since(self.environment.epoch, observations.times)
+        return Job(model, observations.values, t, problem)
 
     def _bounds(self, solved: tuple[Parameter, ...]) -> tuple[Floats, Floats] | None:
         if not self.settings.bounds:

@@ -5,18 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from simkit.core.errors import InputError, collect_warnings
 from simkit.core.files import write_text
 from simkit.core.streams import Streams
 from simkit.core.units import parse_unit
-from simkit.formats.tables import write_csv
 from simkit.scenario.sampling import MOST_DRAWS
 from simkit.scenario.schema import Scenario
-from simkit.studies.estimation import estimate
-from simkit.studies.fitting.result import Estimate
-from simkit.studies.output import Result, write_json
+from simkit.studies.estimation import Run, estimate
+from simkit.studies.output import write_json
 from simkit.studies.sampling.options import with_options
 from simkit.studies.sampling.trials import Experiment
 from simkit.studies.simulation import Simulation
@@ -42,24 +38,12 @@ def _toml(scenario: Scenario) -> str:
     return tomli_w.dumps(_without_nulls({key: own for key, own in tables.items() if key not in unused}))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Replay(Result):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Replay(Run):
     """A trial's truth and observations, and their fit. `estimate.scenario` holds its first guess."""
 
     job = "trial"
-    scenario: Scenario
     trial: int
-    simulation: Simulation
-    estimate: Estimate
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def converged(self) -> bool:
-        return self.estimate.converged
-
-    def to_frame(self) -> pd.DataFrame:
-        """The columns of parameters.csv: truth, first guess, correction, estimate, error and sigma."""
-        return self.estimate.to_frame(self.simulation.true_values)
 
     def __repr__(self) -> str:
         return f"<Replay of trial {self.trial} of{repr(self.estimate).removeprefix('<Estimate')}"
@@ -68,17 +52,13 @@ class Replay(Result):
         return f"Trial {self.trial}: {self.estimate.summary(self.simulation.true_values)}"
 
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        self.simulation.write_files(folder, formats)
-        self.estimate.write_files(folder, formats)
-        write_csv(self.to_frame().reset_index(), folder / "parameters.csv")
+        super().write_files(folder, formats)
         drawn = {"format": TRIAL_FORMAT, "trial": self.trial, "true_values": self.simulation.true_values}
         write_json(folder / "trial.json", drawn)
         note = f"# The estimator of trial {self.trial}: simkit estimate scenario.toml observations.csv\n"
         write_text(folder / "scenario.toml", note + _toml(self.estimate.scenario))
 
     def save(self, folder: str | Path, formats: Iterable[str] = ("csv",)) -> list[str]:
-        if any((Path(folder) / name).exists() for name in (".parts", "montecarlo.json", "samples")):
-            raise InputError(f"{folder} holds a whole study. Choose another folder for the one trial.")
         own = Path(folder) / "scenario.toml"
         if own.exists() and not own.read_bytes().startswith(b"# The estimator of trial "):
             raise InputError(f"{own} would be overwritten. Choose another folder.")
@@ -103,4 +83,4 @@ def replay(scenario: Scenario, trial: int, *, seed: int | None = None, method: s
         }
         fitted = estimate(scenario.updated({**guesses, "estimate.initial": "orbit"}), observations)
         simulation = Simulation(scenario, truth, observations, setting.true_values)
-        return Replay(scenario, drawn.number, simulation, fitted, tuple(warnings))
+        return Replay(scenario, simulation, fitted, tuple(warnings), trial=drawn.number)

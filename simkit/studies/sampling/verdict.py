@@ -6,6 +6,7 @@ from typing import Any
 
 _PLACES = {"radial": "radially", "along_track": "along track", "cross_track": "across track"}
 _MOST_NAMED, _MOST_NUMBERS = 3, 10
+_FEW_TRIALS = 16  # with fewer, sigmas that are half what they should be can pass
 
 
 def _factor(ratio: float) -> str:
@@ -39,6 +40,8 @@ def _faults(rows: list[dict[str, Any]], places: Mapping[str, str], lead: str) ->
 
 def _headline(found: Mapping[str, Any], passed: bool) -> str:
     trials, converged = found["trials"], found["converged"]
+    if found["consistent"] and trials < _FEW_TRIALS:
+        return f"No fault was found, but {trials} trial(s) are too few to vouch for the covariance."
     if found["consistent"]:
         return f"The covariance can be believed: all {trials} trials converged, and every test passed."
     if not converged:

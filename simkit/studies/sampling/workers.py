@@ -39,7 +39,7 @@ def _perform(version: str, work: bytes, task: bytes) -> Files:
 
 def run_here(work: Work, task: Any) -> Files:
     """Threads in BLAS would only compete with the workers, and could alter the last bits."""
-    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+    from threadpoolctl import threadpool_limits
 
     with threadpool_limits(1, user_api="blas"):
         return work(task)
@@ -85,7 +85,7 @@ class Workers:
             return max(sum(self._client.nthreads().values()), 1)
         if self._asked:
             return int(self._asked)
-        from loky import cpu_count  # type: ignore[import-untyped]
+        from loky import cpu_count
 
         return int(cpu_count())
 

@@ -36,10 +36,9 @@ def _leg_rate(leg: Vector, relative: Vector, drag: Vector) -> tuple[Lanes, Vecto
     return rate, (by_unit - (by_unit @ unit) * unit) * inverse, factor * unit
 
 
-@Plugin
-def distance_rate(link: Pointer, out: Pointer, path: Pointer, partials: int) -> None:
-    """The derivative of the range by the time of reception."""
-    slowness, velocity = path[rows.SLOWNESS], vector_at(link, rows.SATELLITE_VELOCITY)
+@inline
+def _rate(link: Pointer, out: Pointer, path: Pointer, partials: int, slowness: float) -> None:
+    velocity = vector_at(link, rows.SATELLITE_VELOCITY)
     relative = velocity - vector_at(link, rows.RECEIVER_VELOCITY)
     down, by_down, along_down = _leg_rate(vector_at(link, rows.DOWN), relative, slowness * velocity)
     stretch = 1.0 - slowness * down  # d(time at the satellite) / d(time of reception)
@@ -60,6 +59,18 @@ def distance_rate(link: Pointer, out: Pointer, path: Pointer, partials: int) -> 
             put(out, rows.BY_DOWN, by_down)
             put(out, rows.BY_SATELLITE_VELOCITY, stretch * along_down)
             put(out, rows.BY_RECEIVER_VELOCITY, -along_down)
+
+
+@Plugin
+def distance_rate(link: Pointer, out: Pointer, path: Pointer, partials: int) -> None:
+    """The derivative of the range by the time of reception."""
+    _rate(link, out, path, partials, path[rows.SLOWNESS])
+
+
+@Plugin
+def projected_rate(link: Pointer, out: Pointer, path: Pointer, partials: int) -> None:
+    """The relative velocity along the same legs, which leaves out that the light time changes."""
+    _rate(link, out, path, partials, 0.0)
 
 
 _TWO_WAY_FIRST = ("two-way", "one-way", "geometric")
