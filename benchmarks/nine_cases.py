@@ -1,6 +1,6 @@
 """Three orbits, each fitted by Levenberg-Marquardt to range rate, to az/el, and to both.
 
-Run `python benchmarks/nine_cases.py`; it prints the table in docs/guides/textbook-problems.md.
+Run `python -m benchmarks nine_cases`; it prints the table in docs/guides/textbook-problems.md.
 """
 
 import time
@@ -78,7 +78,3 @@ def main() -> None:
             f"{1e3 * elapsed:.0f}",
         )
         print(f"| {' | '.join(map(str, cells))} |")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,6 +1,6 @@
 """How Monte Carlo studies and data sets scale. Each figure comes from whole commands, start-up included.
 
-python -m benchmarks.sampling
+python -m benchmarks sampling
 """
 
 import json
@@ -74,7 +74,7 @@ def large_data_set(observations: int = 10**7) -> float:
     return run.megabytes
 
 
-if __name__ == "__main__":
+def main() -> None:
     two_workers()
     ten_times_the_trials()
     large_data_set()

@@ -1,7 +1,8 @@
 """Synthetic tracking data: `simkit simulate`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -84,14 +85,19 @@ def require_observations(schedule: Schedule) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Result):
-    """The truth and its observations. `true_values` holds every parameter's true value, in SI."""
+    """The truth and its observations."""
 
     job = "simulate"
     scenario: Scenario
     truth: Truth
     observations: Observations
-    true_values: Mapping[str, float]
+    _true_values: Callable[[], Mapping[str, float]]
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def true_values(self) -> Mapping[str, float]:
+        """Every parameter's true value, in SI."""
+        return self._true_values()
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of observations.csv."""
@@ -129,4 +135,6 @@ def simulate(scenario: Scenario, *, noise: bool = True, seed: int | None = None)
         require_observations(schedule)
         observations = schedule.observations(streams) if streams else schedule.noise_free
         truth = Truth.sample(scenario, simulator.truth.trajectory, warnings)
-        return Simulation(scenario, truth, observations, simulator.true_values(schedule), tuple(warnings))
+        return Simulation(
+            scenario, truth, observations, partial(simulator.true_values, schedule), tuple(warnings)
+        )

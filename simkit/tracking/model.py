@@ -41,6 +41,7 @@ class MeasurementModel:
                 self._further.append((member.rows, places, term))
                 rows = np.arange(places.start, places.stop)
                 batches.append(Batch(term.kernel, member.site, member.path, member.t + term.shift, rows))
+        self._clocks = {name for name, (_, axis) in network.places.items() if axis == 3}
         self._geometry = Geometry(environment, batches)
         self._delayed = [
             member
@@ -85,8 +86,7 @@ class MeasurementModel:
 
     def span(self, changed: Mapping[str, float]) -> tuple[float, float]:
         """The times that a trajectory must cover."""
-        places = self.network.places
-        clocks = [0.0] + [value for name, value in changed.items() if name in places and places[name][1] == 3]
+        clocks = [0.0, *map(changed.__getitem__, self._clocks & changed.keys())]
         return self._geometry.span[0] - max(clocks), self._geometry.span[1] - min(clocks)
 
     def evaluate(

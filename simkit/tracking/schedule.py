@@ -16,6 +16,7 @@ from simkit.environment import time
 from simkit.environment.tables import Environment
 from simkit.tracking import noise
 from simkit.tracking.biases import stem
+from simkit.tracking.link import PATHS
 from simkit.tracking.matching import sites_of
 from simkit.tracking.model import CARRIER, MeasurementModel
 from simkit.tracking.observables import angles
@@ -169,7 +170,7 @@ class Schedule:
 
     def _categories(self, name_of: Any) -> pd.Categorical:
         names = list(dict.fromkeys(name_of(series) for series in self.series if len(series.t)))
-        codes = self._column(np.int32, lambda series: names.index(name_of(series)) if len(series.t) else 0)
+        codes = self._column(np.int16, lambda series: names.index(name_of(series)) if len(series.t) else 0)
         return pd.Categorical.from_codes(codes, names, validate=False)
 
     @cached_property
@@ -178,7 +179,7 @@ class Schedule:
         gap = self.model.network.pass_gap
         labels = {
             "pass": self._column(np.int64, lambda series: number_passes(series.t, gap(series.site))),
-            "path": np.asarray(self._categories(lambda series: series.path), object),
+            "path": np.array(PATHS, object)[self._column(np.int8, lambda series: PATHS.index(series.path))],
         }
         if any(series.tracking.frequency for series in self.series):
             labels["frequency_hz"] = self._column(float, lambda series: series.frequency)

@@ -39,12 +39,15 @@ from simkit.dynamics.integrator.grid import (
 )
 from simkit.environment import panels
 
-# Rows of `starts`. OBLATENESS is J2 times the radius squared; SHIFT is how far a sweep moved the nodes.
-TIME, STEP, POSITION, VELOCITY, POLE, MU, OBLATENESS, SHIFT, ROWS = 0, 1, 2, 5, 8, 11, 12, 13, 14
+# Rows of `starts`. OBLATENESS is J2 times the radius squared; SHIFT is how far a sweep moved the nodes;
+# LONG is 1 for a step that needs at least two sweeps, and else 0.
+TIME, STEP, POSITION, VELOCITY, POLE, MU, OBLATENESS, SHIFT, LONG, ROWS = 0, 1, 2, 5, 8, 11, 12, 13, 14, 15
 
 _MOST_ITERATIONS = 30
 _FAR = 1e300  # stands for a distance that is not finite, or not known
-_ROUGH, _FINE = 1e-5, 2e-14  # the last change in position, over the radius, at which iteration stops
+# The last change in position, over the radius, at which iteration stops: for the sketch, for a sweep that
+# another is sure to follow, and for the rest.
+_ROUGH, _PASSING, _FINE = 1e-5, 1e-9, 2e-14
 
 
 @inline
@@ -63,7 +66,7 @@ def _move(here: Pointer, displacement: Vector) -> Lanes:
 
 
 @subroutine
-def _settle(grid: Grid, starts: Pointer, tolerance: float) -> Lanes:
+def _settle(grid: Grid, starts: Pointer, tolerance: Lanes) -> Lanes:
     """Iterate until each orbit's nodes stand still. Return the size of the first change; _FAR on failure."""
     squared_step = lanes_at(starts, STEP) * lanes_at(starts, STEP)
     limit = tolerance * tolerance * (vector_at(starts, POSITION) @ vector_at(starts, POSITION))
@@ -105,7 +108,7 @@ def sketch(grid: Grid, starts: Pointer, table: Pointer) -> None:
         put(here, point.POSITION, cosine * position + sine / rate * velocity)
         put(here, COASTING, position + elapsed * velocity)
         put(here, REMAINDER, vector(0.0, 0.0, 0.0))
-    _settle(grid, starts, _ROUGH)
+    _settle(grid, starts, spread(_ROUGH))
 
 
 @subroutine
@@ -115,7 +118,9 @@ def look_up_environment(grid: Grid, table: Pointer) -> None:
 
 
 @subroutine
-def sweep(grid: Grid, starts: Pointer, forces: Ints, constants: Floats, partials: bool) -> None:
+def sweep(
+    grid: Grid, starts: Pointer, forces: Ints, constants: Floats, partials: bool, first_sweep: bool
+) -> None:
     """Evaluate all forces at the nodes, settle the positions again, and note in SHIFT how far they moved."""
     step, velocity = lanes_at(starts, STEP), vector_at(starts, VELOCITY)
     for block in range(0, grid.blocks, 2):
@@ -127,4 +132,5 @@ def sweep(grid: Grid, starts: Pointer, forces: Ints, constants: Floats, partials
         point.apply_forces(here, forces, constants, partials)
         central = _central_acceleration(vector_at(here, point.POSITION), starts)
         put(here, REMAINDER, vector_at(here, point.ACCELERATION) - central)
-    put(starts, SHIFT, _settle(grid, starts, _FINE))
+    passing = lanes_at(starts, LONG) > (0.0 if first_sweep else 1.0)
+    put(starts, SHIFT, _settle(grid, starts, where(passing, _PASSING, _FINE)))

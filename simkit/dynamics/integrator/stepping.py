@@ -52,7 +52,7 @@ ORBIT = np.dtype(
 Orbit: TypeAlias = Any  # one record of that type
 
 SCRATCH_ROWS = variational.SCRATCH_ROWS + collocation.ROWS
-FIRST_ANGLE, _WIDEST_ANGLE = 1.0, 1.9
+FIRST_ANGLE, _WIDEST_ANGLE = 1.0, 2.4
 _SHORTEST_STEP = 1e-6
 _MOST_SWEEPS = 8
 _SHORT_ANGLE = 0.05  # a step this short may be done after one sweep
@@ -61,11 +61,17 @@ _EDGE_BLUR = 2e-3  # within this angle, a root is the edge at which the last ste
 
 
 @inline
+def _is_short(orbit: Orbit) -> bool:
+    return bool(abs(orbit.step) * orbit.rate < _SHORT_ANGLE)
+
+
+@inline
 def _publish(orbit: Orbit, index: int, orbits: int, starts: Pointer) -> None:
     """Write the start of the orbit's step into its lanes."""
     for lane in range(index, WIDTH, orbits):
         starts[WIDTH * collocation.TIME + lane] = orbit.time
         starts[WIDTH * collocation.STEP + lane] = orbit.step
+        starts[WIDTH * collocation.LONG + lane] = not _is_short(orbit)
         for k in range(6):
             starts[WIDTH * (collocation.POSITION + k) + lane] = orbit.state[k]
 
@@ -106,11 +112,6 @@ def _stop_at_shadow(grid: Grid, orbit: Orbit, index: int, scratch: Pointer) -> b
     if nearest < 1:
         orbit.step = (orbit.time + nearest * orbit.step) - orbit.time
     return nearest < 1
-
-
-@inline
-def _is_short(orbit: Orbit) -> bool:
-    return bool(abs(orbit.step) * orbit.rate < _SHORT_ANGLE)
 
 
 @inline
@@ -242,7 +243,7 @@ def integrator(
                 may_finish |= orbit.pending != 0 and (sweep > 0 or _is_short(orbit))
             if not pending:
                 break
-            collocation.sweep(grid, starts, forces, constants, may_finish and groups > 0)
+            collocation.sweep(grid, starts, forces, constants, may_finish and groups > 0, sweep == 0)
             for index in range(len(orbits)):
                 orbit, shift = orbits[index], starts[WIDTH * collocation.SHIFT + index]
                 if not orbit.pending:

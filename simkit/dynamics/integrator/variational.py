@@ -47,10 +47,10 @@ def _spread_matrix(node: Pointer, row: int) -> Matrix:
 
 
 @inline
-def _combine(scratch: Pointer, weights: Floats, output: int) -> Vector:
-    """One output of a map, applied to Y'' at the nodes."""
+def _combine(scratch: Pointer, weights: Floats, output: int, nodes: int) -> Vector:
+    """One output of a map, applied to Y'' at the first `nodes` nodes; the others must be zero."""
     even = odd = vector(0.0, 0.0, 0.0)
-    for node in range(0, NODES, 2):
+    for node in range(0, nodes, 2):
         even += weights[node, output] * vector_at(scratch, _SECOND + 3 * node)
         odd += weights[node + 1, output] * vector_at(scratch, _SECOND + 3 * node + 3)
     return even + odd
@@ -58,19 +58,20 @@ def _combine(scratch: Pointer, weights: Floats, output: int) -> Vector:
 
 @inline
 def _prepare(grid: Grid, orbit: int, columns: Ints, group: int, scratch: Pointer) -> float:
-    """Gather da/dp into its columns. Return a bound on da/dv."""
+    """Gather da/dp into its columns. Return the size of da/dv."""
     column, damping = lanes_at(_LANE, 0) + group * WIDTH, 0.0
     for node in range(NODES):
         here, forcing = node_at(grid, orbit, node), vector(0.0, 0.0, 0.0)
         for slot in range(len(columns)):
-            if columns[slot] // WIDTH == group:
+            if group * WIDTH <= columns[slot] < (group + 1) * WIDTH:
                 partial = spread_vector(here, point.PARAMETERS + point.ROWS_PER_PARAMETER * slot + 1)
                 forcing += where(column == columns[slot], partial, 0.0)
         put(scratch, _FORCING + 3 * node, forcing)
         put(scratch, _DAMPED + 3 * node, forcing)
         put(scratch, _SECOND + 3 * node, vector(0.0, 0.0, 0.0))
+    for node in range(0, NODES, 5):  # only its order of magnitude matters
         for element in range(9):
-            damping = max(damping, abs(here[WIDTH * (point.BY_VELOCITY + element)]))
+            damping = max(damping, abs(node_at(grid, orbit, node)[WIDTH * (point.BY_VELOCITY + element)]))
     return damping
 
 
@@ -98,15 +99,20 @@ def advance_sensitivities(
         for node in range(NODES):
             here = node_at(grid, orbit, node)
             if strong or (damping > 0 and sweep == 1):
-                velocity = rate + step * _combine(scratch, TO_VELOCITY, node)
+                velocity = rate + step * _combine(scratch, TO_VELOCITY, node, NODES)
                 damped = _spread_matrix(here, point.BY_VELOCITY) @ velocity
                 put(scratch, _DAMPED + 3 * node, vector_at(scratch, _FORCING + 3 * node) + damped)
-            value = start + FRACTIONS[node] * step * rate + step * step * _combine(scratch, TO_POSITION, node)
+            pushed = (
+                _combine(scratch, TO_POSITION, node, NODES)
+                if sweep
+                else _combine(scratch, TO_POSITION, node, node)
+            )
+            value = start + FRACTIONS[node] * step * rate + step * step * pushed
             pulled = _spread_matrix(here, point.BY_POSITION) @ value
             put(scratch, _SECOND + 3 * node, pulled + vector_at(scratch, _DAMPED + 3 * node))
     for term in range(TERMS):
-        put(series, 3 * term, step * step * _combine(scratch, TO_RECORD, term))
+        put(series, 3 * term, step * step * _combine(scratch, TO_RECORD, term, NODES))
     put(series, 0, vector_at(series, 0) + start + 0.5 * step * rate)
     put(series, 3, vector_at(series, 3) + 0.5 * step * rate)
-    put(carried, 0, start + step * (rate + step * _combine(scratch, TO_RECORD, END_POSITION)))
-    put(carried, 3, rate + step * _combine(scratch, TO_RECORD, END_VELOCITY))
+    put(carried, 0, start + step * (rate + step * _combine(scratch, TO_RECORD, END_POSITION, NODES)))
+    put(carried, 3, rate + step * _combine(scratch, TO_RECORD, END_VELOCITY, NODES))

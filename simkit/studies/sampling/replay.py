@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -82,5 +83,5 @@ def replay(scenario: Scenario, trial: int, *, seed: int | None = None, method: s
             for parameter, value in zip(solved, drawn.job.problem.guess.tolist(), strict=True)
         }
         fitted = estimate(scenario.updated({**guesses, "estimate.initial": "orbit"}), observations)
-        simulation = Simulation(scenario, truth, observations, setting.true_values)
+        simulation = Simulation(scenario, truth, observations, partial(dict, setting.true_values))
         return Replay(scenario, simulation, fitted, tuple(warnings), trial=drawn.number)
