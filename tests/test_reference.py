@@ -35,15 +35,18 @@ def observation_errors(case):
     return errors.max()
 
 
-@pytest.mark.parametrize("case", [*NUMERICAL, "gps-sgp4"])
+@pytest.mark.parametrize("case", [*NUMERICAL, "gps-sgp4", "leo-tides"])
 def test_truth(case):
-    assert position_error(case) < (3.0 if case == "gps-sgp4" else 0.02)
+    error = position_error(case)
+    print(f"{case}: position {error * 1e3:.1f} mm")
+    assert error < {"gps-sgp4": 3.0, "leo-tides": 0.1}.get(case, 0.02)
 
 
 @pytest.mark.parametrize("case", [*NUMERICAL, "gps-sgp4"])
 def test_observations(case):
     limits = {"range": 3.0} if case == "gps-sgp4" else {"range": 0.05, "range_rate": 0.3e-3}
     for kind, error in observation_errors(case).items():
+        print(f"{case}: {kind} {error * (1 if kind.startswith('range') else 3600):.2g} (m, m/s or arcsec)")
         assert error < limits.get(kind, (0.5 if case == "gps-sgp4" else 0.05) * ARCSEC), kind
 
 
@@ -54,4 +57,6 @@ def test_fitting_orekits_observations_returns_its_state(case, method, offset):
     scenario = reference(case).updated({"estimate.offset": offset})
     fit = simkit.estimate(scenario, REFERENCE / case / "observations.csv", method=method)
     assert fit.converged
-    assert np.linalg.norm(fit.state[:3] - scenario.orbit.position) < 0.5
+    error = np.linalg.norm(fit.state[:3] - scenario.orbit.position)
+    print(f"{case}: {method} fit {error * 1e3:.0f} mm")
+    assert error < 0.5

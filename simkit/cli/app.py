@@ -1,5 +1,7 @@
 """The command line: its list of commands, and how errors, warnings and waits are shown."""
 
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -64,6 +66,11 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line; always ends with `SystemExit`."""
+    if arguments is None:
+        # The process is ours. Searching the libraries' objects for cycles, as they load and again at exit,
+        # would take a fifth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     log, handler = logging.getLogger("simkit"), logging.StreamHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

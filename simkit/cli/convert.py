@@ -84,7 +84,7 @@ def convert(
         typer.Option(help="Over which rates were counted, up to their time.", rich_help_panel=_LINK),
     ] = None,
 ) -> None:
-    """Convert observations, an ephemeris or element sets to another format.
+    """Convert a file to another format.
 
     Example: simkit convert observations.csv observations.tdm --name SAT-1
     """

@@ -67,7 +67,9 @@ def test_the_table_moves_the_iss_by_under_a_hundredth_of_the_drag_effect(date, g
     dragged, free = (propagate_state(forces, ISS, (0.0, 86400.0), changed=own) for own in ({}, {"cd": 0.0}))
     expected = direct_drag_effect(date, 1 if geomagnetic == "daily" else 8, forces.environment)
     found = (dragged.states([86400]) - free.states([86400]))[0, :3]
-    assert np.linalg.norm(found - expected) < 0.01 * np.linalg.norm(expected)
+    error, effect = np.linalg.norm(found - expected), np.linalg.norm(expected)
+    print(f"{date}, {geomagnetic}: {error:.2f} m of {effect:.0f} m")
+    assert error < 0.01 * effect
     # The table's corners are slight: at the tolerance for smooth forces, they cost few steps.
     as_smooth = ForceModel(
         forces.environment, [dataclasses.replace(each, smooth=True) for each in forces.forces]

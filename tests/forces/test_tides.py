@@ -1,15 +1,10 @@
 """Tides, relativity and the planets against Orekit."""
 
-import tomllib
-
-import numpy as np
 import pytest
 
 from simkit.core.errors import InputError, SimkitWarning
-from simkit.dynamics.propagation import propagate_state
 from simkit.environment.ocean_tides import read_model
 from tests.forces.cases import DATA, PLANETS, STATES, TIMES, alone, model, orekit, relative_error
-from tests.support import ROOT
 
 
 def acceleration(forces, **options):
@@ -22,15 +17,6 @@ def field_with(folder, header):
         f"earth_gravity_constant 3.986004415e14\nradius 6378136.3\n{header}\nend_of_head\ngfc 2 0 -4.8e-4 0\n"
     )
     return {"model": "ICGEM", "file": path, "degree": 2}
-
-
-def test_reference_orbit_is_within_ten_centimetres():
-    folder = ROOT / "tests/data/reference/leo-tides"
-    case = tomllib.loads((folder / "scenario.toml").read_text())
-    truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3, 4))
-    forces = model(case["forces"], case["spacecraft"], case["time"]["start"])
-    arc = propagate_state(forces, case["orbit"]["position"] + case["orbit"]["velocity"], (0.0, 86400.0))
-    assert np.linalg.norm(arc.states(truth[:, 0])[:, :3] - truth[:, 1:], axis=1).max() < 0.1
 
 
 @pytest.mark.parametrize("system", ["tide_free", "zero_tide"])

@@ -104,6 +104,9 @@ def test_editing_scored_against_the_labels(method):
         result.simulation.observations.labels["outlier"],
         result.estimate.residuals["rejected"],
     )
+    print(
+        f"{method}: rejected {rejected[outliers].sum()} of {outliers.sum()} outliers, {rejected[~outliers].sum()} of {(~outliers).sum()} others"
+    )
     assert result.converged and outliers.sum() > 30
     assert rejected[outliers].mean() > 0.95
     assert rejected[~outliers].mean() < 0.005
