@@ -105,7 +105,8 @@ def test_editing_scored_against_the_labels(method):
         result.estimate.residuals["rejected"],
     )
     print(
-        f"{method}: rejected {rejected[outliers].sum()} of {outliers.sum()} outliers, {rejected[~outliers].sum()} of {(~outliers).sum()} others"
+        f"{method}: rejected {rejected[outliers].sum()} of {outliers.sum()} outliers, "
+        f"{rejected[~outliers].sum()} of {(~outliers).sum()} others"
     )
     assert result.converged and outliers.sum() > 30
     assert rejected[outliers].mean() > 0.95
