@@ -21,7 +21,8 @@ def _quantity(text: str | None, unit: str, option: str) -> float | None:
 
 
 def _ratio(text: str | None) -> float | None:
-    from simkit.core.text import located, number
+    from simkit.core.errors import located
+    from simkit.core.text import number
 
     if text is None:
         return None

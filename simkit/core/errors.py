@@ -1,4 +1,4 @@
-"""The one exception for bad input, and warnings that results remember."""
+"""The exception for bad input, the wording of its messages, and warnings that results remember."""
 
 import difflib
 import sys
@@ -59,3 +59,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "There are none to choose from."
     listed = list(by_lower.values())
     return "Choose from: " + ", ".join(listed[:30]) + (", ..." if len(listed) > 30 else ".")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of an `InputError` raised inside the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

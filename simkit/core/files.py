@@ -16,6 +16,15 @@ def bundled(folder: str) -> Path:
     return installed if installed.is_dir() else PACKAGE.parent / folder
 
 
+def bundled_file(name: str | Path) -> Path | None:
+    """The file that a name such as "bundled:tle/iss.tle" stands for; None for any other name."""
+    text = str(name).replace("\\", "/")
+    if not text.startswith("bundled:"):
+        return None
+    folder, _, rest = text.removeprefix("bundled:").partition("/")
+    return bundled(folder) / rest
+
+
 def bundled_scenarios() -> dict[str, Path]:
     """The scenarios that come with simkit, by name."""
     return {path.stem: path for path in sorted(bundled("scenarios").glob("*.toml"))}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
+
 
 class Parameter(NamedTuple):
     """`value` is in SI, with angles in radians. `unit` is the one in which scenarios and tables give it."""
@@ -10,3 +12,8 @@ class Parameter(NamedTuple):
     value: float
     unit: str = ""
     group: str = ""  # a name that selects it with its fellows, as "position" does x, y and z
+
+    @property
+    def si_unit(self) -> str:
+        """The unit of `value`."""
+        return self.unit.replace("deg", "rad")

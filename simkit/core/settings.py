@@ -22,7 +22,7 @@ from pydantic import (
 from pydantic_core import core_schema
 
 from simkit.core.errors import InputError, suggest
-from simkit.core.files import bundled
+from simkit.core.files import bundled, bundled_file
 from simkit.core.units import parse_quantity
 
 
@@ -50,9 +50,8 @@ def numbers_in(given: Any, unit: str) -> list[float]:
         return [number for item in given for number in numbers_in(item, unit)]
     if isinstance(given, Real) and not isinstance(given, bool) and not 1e300 < abs(given) < math.inf:  # type: ignore[operator]
         return [float(given)]
-    raise InputError(
-        f"Expected a number{f' in {unit}, or a string with a unit' * bool(unit)}; got {given!r}."
-    )
+    expected = f"a number in {unit}, or a string with a unit" if unit else "a number"
+    raise InputError(f"Expected {expected}; got {given!r}.")
 
 
 @dataclass(frozen=True)
@@ -140,12 +139,8 @@ class ByModel:
 
 
 def _find_file(path: Path, info: ValidationInfo) -> Path:
-    text = str(path).replace("\\", "/")
-    if text.startswith("bundled:"):
-        folder, _, name = text.removeprefix("bundled:").partition("/")
-        found = bundled(folder) / name
-    else:
-        found = (info.context or {}).get("folder", Path()) / Path(text).expanduser()
+    folder = (info.context or {}).get("folder", Path())
+    found = bundled_file(path) or folder / Path(str(path).replace("\\", "/")).expanduser()
     if not found.is_file():
         raise InputError(f"There is no file {str(found)!r}. Paths are relative to the scenario file.")
     return Path(found.resolve())

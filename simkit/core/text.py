@@ -1,10 +1,9 @@
-"""The one place where files are opened and decoded."""
+"""Opening and decoding the user's files, and reading the numbers in them."""
 
 import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
@@ -146,12 +145,3 @@ def number(text: str) -> float:
     if abs(value) >= limits.MAGNITUDE:
         raise InputError(f"{text[:40]} is over the limit of {limits.MAGNITUDE:g}. Check the number.")
     return value
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put `place` before the message of an `InputError` raised inside the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -1,4 +1,7 @@
-"""Osculating elements and states (Vallado, Fundamentals of Astrodynamics and Applications, chapter 2)."""
+"""The osculating elements and the RTN axes of a state.
+
+Vallado, Fundamentals of Astrodynamics and Applications, chapter 2.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,6 +10,7 @@ import erfa
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.core.errors import InputError
 
 
 class Keplerian(NamedTuple):
@@ -61,3 +65,14 @@ def mean_from_true(true_anomaly: float, eccentricity: float) -> float:
     sine = math.sqrt(1 - eccentricity**2) * math.sin(true_anomaly)
     eccentric = math.atan2(sine, eccentricity + math.cos(true_anomaly))
     return eccentric - eccentricity * math.sin(eccentric)
+
+
+def rtn_rotation(state: Floats) -> Floats:
+    """Matrices (..., 3, 3) whose rows are the radial, transverse and normal axes of states (..., 6)."""
+    position = state[..., :3]
+    normal = np.cross(position, state[..., 3:6])
+    momentum = np.linalg.norm(normal, axis=-1, keepdims=True)
+    if (momentum == 0).any():
+        raise InputError("RTN axes are undefined where the velocity is along the position.")
+    radial, normal = position / np.linalg.norm(position, axis=-1, keepdims=True), normal / momentum
+    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)

@@ -8,7 +8,7 @@ import pandas as pd
 from simkit.core.arrays import Floats, Ints
 from simkit.environment import time
 
-STATE_COLUMNS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s")
+STATE_COLUMNS = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -34,11 +34,11 @@ from simkit.core.kernels.lanes import (
     vector,
     where,
 )
-from simkit.environment.space_weather import Indices, date_of
+from simkit.environment.space_weather import Indices
+from simkit.environment.time import date_of
 
-_LOWEST = (
-    72.6e3  # the model changes form just below here. Outside the heights, the nearest one's density holds
-)
+# The model changes form just below here. Outside the heights, the nearest one's density holds.
+_LOWEST = 72.6e3
 _HEIGHTS, _LATITUDES, _HOURS = 38, 13, 12  # nodes
 _TIMES_A_DAY = 6
 _MOST_BYTES = 500e6

@@ -54,7 +54,7 @@ def _number(text: str) -> float:
 def _date(text: str) -> int:
     """An ICGEM date, yyyymmdd or yyyymmdd.hhmm, as an instant to within a minute."""
     digits, _, clock = text.partition(".")
-    days = (datetime.date.fromisoformat(digits) - datetime.date(2000, 1, 1)).days
+    days = time.day_of(datetime.date.fromisoformat(digits))
     clock = clock.ljust(4, "0")
     return days * time.DAY_NS + (60 * int(clock[:2]) + int(clock[2:4])) * 60 * time.SECOND
 
@@ -112,9 +112,10 @@ def read_gfc(path: Path, degree: int, epoch: int) -> GravityField:
                 raise ValueError(m)
             listed.add((n, m))
             if (weight := _weight(words, epoch, reference)) is not None:
-                adds = words[0].lower() not in ("gfc", "gfct")
-                c[n, m] = adds * c[n, m] + weight * _number(words[3])
-                s[n, m] = adds * s[n, m] + weight * _number(words[4])
+                if words[0].lower() in ("gfc", "gfct"):  # a base value, to which other lines add
+                    c[n, m] = s[n, m] = 0.0
+                c[n, m] += weight * _number(words[3])
+                s[n, m] += weight * _number(words[4])
                 valid.add((n, m))
         except (ValueError, IndexError, KeyError, ZeroDivisionError):
             raise InputError(

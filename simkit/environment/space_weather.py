@@ -15,14 +15,13 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
 from simkit.core.files import Stamp, bundled
 from simkit.core.text import read_text
+from simkit.environment.time import date_of, day_of
 
 OBSERVED, DAILY_FORECAST, MONTHLY_FORECAST, ASSUMED = range(4)
 ASSUMED_FLUX, ASSUMED_AP = 150.0, 15.0  # moderate activity
-BURST_FLUX = (
-    400.0  # a higher reading is a radio burst, which does not heat the air; pymsis draws the same line
-)
+# A higher reading is a radio burst, which does not heat the air; pymsis draws the same line.
+BURST_FLUX = 400.0
 
-_FIRST_DAY = datetime.date(2000, 1, 1)
 _COLUMNS = ("F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG", *(f"AP{k}" for k in range(1, 9)))
 _CSV_KINDS = {"OBS": OBSERVED, "INT": OBSERVED, "PRD": DAILY_FORECAST, "PRM": MONTHLY_FORECAST}
 # The text form's sections, and how many fields their lines have. Forecasts leave some blank.
@@ -52,11 +51,6 @@ class Indices(NamedTuple):
     ap: tuple[float, ...]
 
 
-def date_of(day: int) -> datetime.date:
-    """The date of a day counted from 2000-01-01."""
-    return _FIRST_DAY + datetime.timedelta(int(day))
-
-
 @cache
 def bundled_history() -> SpaceWeather:
     with np.load(bundled("kernels") / "space_weather.npz") as data:
@@ -69,7 +63,7 @@ def _row(date: str, kind: int, cells: list[str]) -> list[float]:
     parts = re.fullmatch(r"(\d{4})[-/ ](\d\d?)[-/ ](\d\d?)(?:[T ]00:00(?::00)?Z?)?", date)
     if not parts:
         raise ValueError(f"{date!r} is not a date such as 2015-03-17")
-    day = (datetime.date(*map(int, parts.groups())) - _FIRST_DAY).days
+    day = day_of(datetime.date(*map(int, parts.groups())))
     values = [float(cell.replace(",", ".")) for cell in (cells[:2] if kind == MONTHLY_FORECAST else cells)]
     if not (30 < values[_FLUX] < math.inf and 30 < values[_MEAN_FLUX] < BURST_FLUX):
         raise ValueError("F10.7 or its mean is not a flux in solar flux units")

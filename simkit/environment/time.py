@@ -33,6 +33,7 @@ _AHEAD_OF_TAI = {
 }
 SCALES = ("UTC", "TDB", *_AHEAD_OF_TAI)
 
+_FIRST_DATE = datetime.date(2000, 1, 1)
 _ORIGIN = np.datetime64("2000-01-01", "ns")
 _TIME = re.compile(
     r"(?P<year>\d{4})[-/](?:(?P<month>\d\d?)[-/](?P<day>\d\d?)|(?P<day_of_year>\d{3}))"
@@ -60,6 +61,16 @@ def tai_minus_utc(days: ArrayLike, nanoseconds: ArrayLike = 0) -> Ints:
         seconds, _ = erfa.ufunc.dat(year, month, day_of_month, np.clip(within[early] / DAY_NS, 0, 1))
         offset[early] = np.rint(seconds * SECOND)
     return offset
+
+
+def date_of(day: int) -> datetime.date:
+    """The date of a day counted from 2000-01-01."""
+    return _FIRST_DATE + datetime.timedelta(int(day))
+
+
+def day_of(date: datetime.date) -> int:
+    """The inverse of `date_of`."""
+    return (date - _FIRST_DATE).days
 
 
 def _check_scale(scale: str) -> None:
@@ -142,7 +153,7 @@ def _split(text: str, scale: str) -> tuple[int, int]:
         raise InputError(f"{text!r} is not a time: {year} has no day {match['day_of_year']}.")
     zone = 60 * int(match["zone_hour"] or 0) + int(match["zone_minute"] or 0)
     carry, minutes = divmod(60 * hour + minute + (zone if match["sign"] == "-" else -zone), 1440)
-    day = (date - datetime.date(2000, 1, 1)).days + carry
+    day = day_of(date) + carry
     if second == 60 and not (scale == "UTC" and minutes == 1439 and day + 1 in _leap_seconds()[0]):
         raise InputError(f"{text!r} is not a time: {scale} had no leap second then.")
     tenths = int((match["fraction"] or "")[:10].ljust(10, "0"))

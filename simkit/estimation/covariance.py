@@ -7,6 +7,13 @@ from scipy.linalg import lapack
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.dynamics.elements import rtn_rotation
+
+
+def standard_deviations(covariance: Floats) -> Floats:
+    """The sigmas (..., n) of covariances (..., n, n); NaN where rounding has made a variance negative."""
+    variances = covariance.diagonal(axis1=-2, axis2=-1)
+    return np.sqrt(np.where(variances >= 0, variances, np.nan))
 
 
 def correlations(covariance: Floats) -> Floats:
@@ -74,17 +81,6 @@ def error_ellipsoid(covariance: Floats, *, probability: float | None = None) -> 
     else:
         size = np.sqrt(2 * special.gammaincinv(half_freedom, probability))
     return Ellipsoid(size * sigmas[::-1], vectors.T[::-1], probability)
-
-
-def rtn_rotation(state: Floats) -> Floats:
-    """Matrices (..., 3, 3) whose rows are the radial, transverse and normal axes of states (..., 6)."""
-    position = state[..., :3]
-    normal = np.cross(position, state[..., 3:6])
-    momentum = np.linalg.norm(normal, axis=-1, keepdims=True)
-    if (momentum == 0).any():
-        raise InputError("RTN axes are undefined where the velocity is along the position.")
-    radial, normal = position / np.linalg.norm(position, axis=-1, keepdims=True), normal / momentum
-    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
 
 
 def covariance_in_rtn(covariance: Floats, state: Floats) -> Floats:

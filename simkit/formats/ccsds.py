@@ -7,8 +7,8 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from simkit.core import limits
-from simkit.core.errors import InputError, suggest
-from simkit.core.text import Source, located, number
+from simkit.core.errors import InputError, located, suggest
+from simkit.core.text import Source, number
 from simkit.core.units import conversion
 from simkit.environment import time
 from simkit.formats.options import WriteOptions

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from simkit.core import limits
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError
-from simkit.core.text import Source, located, number, untypeset
+from simkit.core.errors import InputError, located
+from simkit.core.text import Source, number, untypeset
 from simkit.formats.tables import unguard
 
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")

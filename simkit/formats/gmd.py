@@ -17,6 +17,7 @@ from simkit.environment import time
 from simkit.formats import names, rows
 from simkit.formats.options import ReadOptions, WriteOptions
 from simkit.formats.rows import Row
+from simkit.tracking.observables import ANGLES
 from simkit.tracking.observations import Observations
 
 _ORIGIN_TO_2000 = 21544 * time.DAY_NS + time.DAY_NS // 2
@@ -71,7 +72,7 @@ def _row(fields: list[str], kind: str) -> Row | None:
     if len(stops) > 2 and not two_way:
         return None
     row = Row(_instant(fields[0]), stops[-1], kind, number(fields[-1]), object=stops[-2], path="one-way")
-    if kind in rows.ANGLES:
+    if kind in ANGLES:
         return row._replace(value=math.radians(row.value))
     count = number(fields[-2]) if kind == "range_rate" else math.nan
     if count <= 0:
@@ -114,7 +115,7 @@ def _record(row: Any, plain: dict[str, str]) -> str:
         raise InputError(f"{row.time} is before 1941-01-05, where GMAT's days begin.")
     start = f"{days}.{within * 10**_DECIMALS // time.DAY_NS:0{_DECIMALS}d} {_WRITTEN[row.type]}"
     site, satellite, two_way = plain[row.site], plain[row.object], row.path == "two-way"
-    value = row.value if row.type in rows.ANGLES else row.value / (500 if two_way else 1000)
+    value = row.value if row.type in ANGLES else row.value / (500 if two_way else 1000)
     if row.type != "range_rate":
         return f"{start} {site} {satellite} {value}"
     band = next((code for low, high, code in _BANDS if low <= row.frequency_hz < high), 0)

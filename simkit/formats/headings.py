@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, suggest, warn
-from simkit.core.text import Source, located
+from simkit.core.errors import InputError, located, suggest, warn
+from simkit.core.text import Source
 from simkit.core.units import conversion, parse_unit
 from simkit.environment import time
 from simkit.formats import cells, delimited, times

@@ -6,8 +6,8 @@ from collections import Counter
 
 import numpy as np
 
-from simkit.core.errors import InputError, warn
-from simkit.core.text import Source, located
+from simkit.core.errors import InputError, located, warn
+from simkit.core.text import Source
 from simkit.environment import time
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather, radec_to_gcrf

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, suggest, warn
-from simkit.core.text import Source, located
+from simkit.core.errors import InputError, located, suggest, warn
+from simkit.core.text import Source
 from simkit.formats import tables
 from simkit.formats.headings import Layout, heading, read_layout, unit_factor
-from simkit.formats.options import PATHS, ReadOptions, WriteOptions
+from simkit.formats.options import ReadOptions, WriteOptions
+from simkit.tracking.link import PATHS
 from simkit.tracking.observables import TYPE_UNITS
 from simkit.tracking.observations import Observations, file_factors
 

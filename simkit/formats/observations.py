@@ -22,7 +22,8 @@ from simkit.formats import (
     tdm,
     tdm_writer,
 )
-from simkit.formats.options import PATHS, ReadOptions, WriteOptions, check_positive, choose_object
+from simkit.formats.options import ReadOptions, WriteOptions, check_positive, choose_object
+from simkit.tracking.link import PATHS
 from simkit.tracking.observations import Observations
 
 Reader = Callable[[Source, ReadOptions], Observations]

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, suggest, warn
-from simkit.core.text import located
+from simkit.core.errors import InputError, located, suggest, warn
+from simkit.dynamics.elements import rtn_rotation
 from simkit.environment import frames
 from simkit.formats import ccsds, names, states
 from simkit.formats.ccsds import Item, Segment
@@ -83,9 +83,7 @@ def gcrf_covariance(
         frame = _frame(segment, stated, place)
         turn = frames.transform_to_gcrf(frame, _axes_instants(segment, frame, np.array([instant])))[0]
     elif stated in _ORBITAL_AXES and state is not None and np.cross(state[:3], state[3:]).any():
-        normal = np.cross(state[:3], state[3:])
-        axes = np.column_stack([state[:3], np.cross(normal, state[:3]), normal])
-        turn = np.kron(np.eye(2), axes / np.linalg.norm(axes, axis=0))
+        turn = np.kron(np.eye(2), rtn_rotation(state).T)
     else:
         warn(
             f"{place}: skipped a covariance in {stated[:20]}, which is unknown or needs a state at its time."

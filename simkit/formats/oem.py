@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, warn
+from simkit.core.errors import InputError, located, warn
 from simkit.core.files import write_text
-from simkit.core.text import Source, located, number
+from simkit.core.text import Source, number
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
 from simkit.formats import ccsds, odm, states, times

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from simkit.core import limits
-from simkit.core.errors import InputError
-from simkit.core.text import Source, located, number
+from simkit.core.errors import InputError, located
+from simkit.core.text import Source, number
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.formats import ccsds, delimited, tle

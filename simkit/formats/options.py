@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from simkit.core.errors import InputError, suggest
 
-PATHS = ("one-way", "two-way", "geometric")
-
 
 def check_positive(**options: float | None) -> None:
     """Refuse an option that is given but is not a positive, finite number."""

@@ -6,17 +6,18 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import erfa
 import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, warn
-from simkit.core.text import Source, located
+from simkit.core.errors import InputError, located, warn
+from simkit.core.text import Source
 from simkit.environment import frames
 from simkit.formats.options import WriteOptions
+from simkit.tracking.observables import ANGLES
 from simkit.tracking.observations import Observations
 
-ANGLES = ("azimuth", "elevation", "right_ascension", "declination")
 LINK_NUMBERS = ("frequency_hz", "turnaround_ratio", "count_interval_s")
 
 
@@ -59,10 +60,7 @@ def radec_to_gcrf(
     frame: str, instants: Ints, ascension: Floats, declination: Floats
 ) -> tuple[Floats, Floats]:
     """Right ascension and declination on the axes of `frame`, turned to those of GCRF."""
-    across = np.cos(declination)
-    directions = np.column_stack(
-        [across * np.cos(ascension), across * np.sin(ascension), np.sin(declination)]
-    )
+    directions = erfa.s2c(ascension, declination)
     x, y, z = np.einsum("nji,nj->in", frames.rotation_from_gcrf(frame, instants), directions)
     return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
 

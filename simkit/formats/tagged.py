@@ -4,8 +4,8 @@ import math
 import re
 from collections import Counter
 
-from simkit.core.errors import InputError, warn
-from simkit.core.text import Source, located, number
+from simkit.core.errors import InputError, located, warn
+from simkit.core.text import Source, number
 from simkit.formats import observation_table, times
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather

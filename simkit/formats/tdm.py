@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.constants import DAY, SPEED_OF_LIGHT
-from simkit.core.errors import InputError, warn
-from simkit.core.text import Source, located, number
+from simkit.core.errors import InputError, located, warn
+from simkit.core.text import Source, number
 from simkit.core.units import parse_unit
 from simkit.environment.time import SECOND
 from simkit.formats import ccsds, names, times

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simkit.core.arrays import Ints
-from simkit.core.errors import InputError, warn
-from simkit.core.text import located, untypeset
+from simkit.core.errors import InputError, located, warn
+from simkit.core.text import untypeset
 from simkit.environment import time
 
 _PLAIN_ISO = r"^(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?$"

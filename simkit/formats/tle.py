@@ -10,14 +10,13 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simkit.core.errors import InputError, warn
-from simkit.core.text import located, untypeset
+from simkit.core.errors import InputError, located, warn
+from simkit.core.text import untypeset
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I and no O
 _DAY_UNIT = time.DAY_NS // 10**8  # of the epoch's eight decimals
-_FIRST_DAY = datetime.date(2000, 1, 1)
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
 _POWER = r"[+-]?\d{5}[-+ ]\d"
 _ANGLE = r"\d{0,3}\.\d{4}"
@@ -122,7 +121,7 @@ def _epoch(fields: dict[str, str]) -> int:
     date = datetime.date(year, 1, 1) + datetime.timedelta(int(fields["day"]) - 1)
     if not 0 <= int(fields["day"]) <= 366:  # catalogues do issue day 0, and day 366 of a common year
         raise InputError(f"{year} has no day {fields['day']}. Check the epoch.")
-    return int(time.from_days((date - _FIRST_DAY).days, int(fields["fraction"]) * _DAY_UNIT))
+    return int(time.from_days(time.day_of(date), int(fields["fraction"]) * _DAY_UNIT))
 
 
 def _elements(name: str, first: _Line, second: _Line) -> MeanElements:
@@ -209,7 +208,7 @@ def _format_power(value: float) -> str:
 def _format_epoch(epoch: int) -> str:
     days, within = time.to_days(epoch)
     carry, fraction = divmod((int(within) + _DAY_UNIT // 2) // _DAY_UNIT, 10**8)
-    date = _FIRST_DAY + datetime.timedelta(int(days) + carry)
+    date = time.date_of(int(days) + carry)
     if not 1957 <= date.year <= 2056:
         raise InputError(f"A TLE cannot state an epoch in {date.year}: its years run from 1957 to 2056.")
     return f"{date:%y%j}.{fraction:08d}"

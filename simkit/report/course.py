@@ -8,8 +8,9 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU
+from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.report.chart import LeftOut
-from simkit.report.saved import STATE_COLUMNS, Saved
+from simkit.report.saved import Saved
 from simkit.report.scales import number, time_unit
 from simkit.scenario.schema import Scenario
 from simkit.studies.orbits import environment_of

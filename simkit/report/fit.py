@@ -9,8 +9,10 @@ import pandas as pd
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.units import parse_unit
-from simkit.estimation.covariance import correlations, is_positive_definite, nees, rtn_rotation
-from simkit.report.saved import STATE_COLUMNS, Saved
+from simkit.dynamics.elements import rtn_rotation
+from simkit.dynamics.ephemeris import STATE_COLUMNS
+from simkit.estimation.covariance import correlations, is_positive_definite, nees
+from simkit.report.saved import Saved
 from simkit.studies.fitting.record import ESTIMATE_FORMAT
 from simkit.tracking.observables import COMPONENTS
 

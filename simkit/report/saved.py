@@ -14,13 +14,13 @@ import pyarrow as pa
 from pyarrow import csv
 
 from simkit.core.errors import InputError, SimkitWarning
+from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.formats.tables import unguard
 from simkit.report.chart import NotApplicable
 from simkit.scenario.loading import MANIFEST_FORMAT
 from simkit.studies.output import Result
 
 Source: TypeAlias = Result | str | Path
-STATE_COLUMNS = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
 _TEXT_COLUMNS, _FLAG_COLUMNS = ("site", "type", "parameter", "unit"), ("rejected",)
 _REMEDY = "Run the job again."
 

@@ -1,11 +1,11 @@
 """The tables of studies that repeat a scenario."""
 
-import math
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from simkit.core.errors import InputError, suggest
+from simkit.core.json_values import for_json
 from simkit.core.settings import Choice, InputFile, Quantity, Table, as_list, flatten
 
 MOST_DRAWS = 10**9
@@ -15,7 +15,7 @@ Count = Annotated[int, Field(ge=1, le=MOST_DRAWS, strict=True)]
 def _amount(given: Any) -> Any:
     if any(isinstance(value, bool) for value in as_list(given) or ()):
         raise InputError(f"Expected a number, or a string with a unit; got {given!r}.")
-    return _plain(given)
+    return for_json(given, not_finite=str)
 
 
 # Its unit is known once it is matched to a parameter.
@@ -77,16 +77,6 @@ def _by_parameter(given: Any) -> Any:
     return entries
 
 
-def _plain(value: Any) -> Any:
-    """Fit for JSON: no numpy types, and infinity as text."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _sweep(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
@@ -96,7 +86,7 @@ def _sweep(given: Any) -> Any:
             raise InputError(f"{key!r} needs a list of the values to try; got {values!r}.")
         if key.partition(".")[0] == "montecarlo" and key != "montecarlo.predict":
             raise InputError(f"{key!r} cannot be swept. Run the study once for each value.")
-        entries[key] = _plain(list(values))
+        entries[key] = for_json(list(values), not_finite=str)
     return entries
 
 

@@ -1,6 +1,5 @@
 """Tables whose keys are parameter names, such as [estimate.solve], and matching them to a model."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -8,6 +7,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 from pydantic import BeforeValidator
 
 from simkit.core.errors import InputError, suggest
+from simkit.core.json_values import for_json
 from simkit.core.parameters import Parameter
 from simkit.core.settings import flatten, numbers_in
 from simkit.core.units import parse_unit
@@ -18,13 +18,7 @@ Amount: TypeAlias = bool | float | str | tuple[float | str, ...]  # its unit is 
 
 def _amounts(given: Any) -> Any:
     """Infinity is kept as text, which JSON can hold."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return tuple(map(plain, value))
-        return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-    return {key: plain(value) for key, value in flatten(given).items()} if isinstance(given, dict) else given
+    return for_json(flatten(given), not_finite=str) if isinstance(given, dict) else given
 
 
 ByParameter = Annotated[dict[str, Amount], BeforeValidator(_amounts)]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from simkit.core.constants import EARTH_RADIUS
 from simkit.core.errors import InputError, collect_warnings, warn
+from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.iod.automatic import FirstOrbit
 from simkit.formats.tables import write_csv
 from simkit.scenario.schema import Scenario
@@ -23,7 +24,6 @@ from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.result import Estimate
 from simkit.studies.fitting.saved import estimate_file, read_estimate
 from simkit.studies.fitting.setup import Estimator, Job, observed_span, wanted_rows
-from simkit.studies.orbits import STATE_NAMES
 from simkit.studies.output import Result
 from simkit.studies.simulation import Simulation, simulate
 from simkit.tracking.observations import Observations

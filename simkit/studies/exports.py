@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simkit.core.errors import InputError
+from simkit.core.errors import located
 from simkit.core.settings import choose
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.formats import ephemerides, observations
@@ -21,10 +21,8 @@ _SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "spk": "bsp"}
 def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> tuple[str, ...]:
     """The formats' proper names. CSV is always among them."""
     known = [*(observations.WRITERS if with_observations else ()), *ephemerides.WRITERS]
-    try:
+    with located("Unknown format"):
         return tuple(dict.fromkeys(["csv", *(choose(name, known) for name in formats if name.strip())]))
-    except InputError as error:
-        raise InputError(f"Unknown format: {error}") from None
 
 
 def export_ephemeris(ephemeris: Ephemeris, folder: Path, stem: str, formats: Sequence[str]) -> None:

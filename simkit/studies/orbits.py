@@ -6,7 +6,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.mean_elements import MeanElements
@@ -19,8 +19,6 @@ from simkit.formats import catalogue, ephemerides, tle
 from simkit.scenario.estimate import overridden
 from simkit.scenario.orbit import Orbit
 from simkit.scenario.schema import Scenario
-
-STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
 
 
 class Start(NamedTuple):
@@ -36,6 +34,11 @@ def state_parameters(state: Floats) -> list[Parameter]:
         Parameter(name, value, *kind)
         for name, value, kind in zip(STATE_NAMES, state.tolist(), kinds, strict=True)
     ]
+
+
+def with_duration(scenario: Scenario, duration: float) -> Scenario:
+    """The scenario with an arc of another length. Unlike `updated`, this checks no limit on its samples."""
+    return scenario.model_copy(update={"time": scenario.time.model_copy(update={"duration": duration})})
 
 
 def environment_of(scenario: Scenario, first: float, last: float) -> tables.Environment:

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, collect_warnings
+from simkit.core.errors import InputError, collect_warnings, located
 from simkit.core.kernels.jit import Plugin
 from simkit.core.settings import Quantity, choose
-from simkit.core.text import located
 from simkit.dynamics.trajectory import Trajectory
 from simkit.environment import time
 from simkit.environment.dates import elapsed
@@ -307,10 +306,7 @@ def passes(
                     {k: v for k, v in orbit.known.items() if not k.endswith(".time_bias")}
                 )
             else:
-                arc = scenario.model_copy(
-                    update={"time": scenario.time.model_copy(update={"duration": last})}
-                )
-                path = TruthModel(arc, (first, last)).trajectory
+                path = TruthModel(orbits.with_duration(scenario, last), (first, last)).trajectory
             if horizon == "geocentric":
                 network = _with_geocentric_horizons(network)
             environment, parts = orbits.environment_of(scenario, first, last), []

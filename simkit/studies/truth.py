@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import EARTH_RADIUS
 from simkit.core.errors import InputError, collect_warnings
+from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory, survivor
@@ -52,7 +53,7 @@ class TruthModel:
     @property
     def values(self) -> dict[str, float]:
         """The true state and force parameters, by name."""
-        found = dict(zip(orbits.STATE_NAMES, self.state.tolist(), strict=True))
+        found = dict(zip(STATE_NAMES, self.state.tolist(), strict=True))
         if self.source.kind == "sgp4" and self.source.elements:
             found["bstar"] = self.source.elements.bstar
         return found | {
@@ -65,7 +66,7 @@ class TruthModel:
             raise InputError(
                 'Only a numerical truth can be dispersed. Set propagator = "numerical" in [orbit].'
             )
-        nominal = list(zip(orbits.STATE_NAMES, self.state.tolist(), strict=True))
+        nominal = list(zip(STATE_NAMES, self.state.tolist(), strict=True))
         states = [[own.get(name, value) for name, value in nominal] for own in values]
         return self.propagator.propagate_many(states, self.span, changed=values)
 

@@ -9,7 +9,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import block_diag
 
 from simkit.core.errors import InputError
-from simkit.estimation.covariance import nees, rtn_rotation
+from simkit.dynamics.elements import rtn_rotation
+from simkit.estimation.covariance import nees
 from simkit.estimation.drivers import run
 from simkit.estimation.filters.model import Motion
 from simkit.estimation.filters.process_noise import ProcessNoise

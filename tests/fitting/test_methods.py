@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import simkit
-from simkit.estimation.covariance import rtn_rotation
+from simkit.dynamics.elements import rtn_rotation
 from tests.fitting.support import DATA, QUIET, assert_same_fit, command, distance, low_orbit, warned
 from tests.support import ROOT
 

@@ -9,7 +9,7 @@ import pytest
 
 import simkit
 from simkit import InputError, SimkitWarning
-from simkit.estimation.covariance import rtn_rotation
+from simkit.dynamics.elements import rtn_rotation
 from simkit.studies.sampling.montecarlo import montecarlo
 from simkit.studies.sampling.replay import replay
 from simkit.studies.sampling.trials import Experiment

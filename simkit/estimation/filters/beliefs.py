@@ -11,7 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.estimation.covariance import covariance_root, is_positive_definite, map_covariance
+from simkit.estimation.covariance import (
+    covariance_root,
+    is_positive_definite,
+    map_covariance,
+    standard_deviations,
+)
 from simkit.estimation.filters.model import UnusableError
 from simkit.estimation.linear import triangularize
 
@@ -27,8 +32,7 @@ class Track:
     @property
     def sigmas(self) -> Floats:
         """(j, n); NaN where a variance has gone negative."""
-        variances = np.diagonal(self.covariances, axis1=1, axis2=2)
-        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+        return standard_deviations(self.covariances)
 
     def root(self, index: int) -> Floats:
         """A square root of one of the covariances."""

@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.estimation.covariance import rtn_rotation
+from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation.linear import triangularize
 
 GAUSS_MARKOV_NAMES = ("acceleration.radial", "acceleration.transverse", "acceleration.normal")
@@ -58,6 +58,10 @@ class ProcessNoise:
             raise InputError("gauss_markov_sigma must be three positive numbers (R, T, N).")
         if not (self.max_step > 0 and (time is None or time > 0)):
             raise InputError("correlation_time and max_step must be positive.")
+
+    @property
+    def is_zero(self) -> bool:
+        return not (any(self.spectral_density) or self.gauss_markov_sigma)
 
     def nodes(self, start: float, end: float) -> Floats:
         """The times at which `effect` needs the orbit: the quadrature nodes, then `end`."""

@@ -69,7 +69,7 @@ class System:
         self, problem: Problem, model: Model, epoch: float, noise: ProcessNoise | None, extra_times: Floats
     ) -> None:
         self.model, self.n, self.variances = model, len(problem.names), problem.sigmas**2
-        self.noise = noise if noise and (any(noise.spectral_density) or noise.gauss_markov_sigma) else None
+        self.noise = noise if noise and not noise.is_zero else None
         self.names = problem.names + (GAUSS_MARKOV_NAMES if noise and noise.gauss_markov_sigma else ())
         if self.n < 6:
             raise InputError("A filter must solve for position and velocity, as its first six parameters.")

@@ -10,6 +10,7 @@ import numpy as np
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import EARTH_RADIUS
 from simkit.core.errors import InputError
+from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.drivers import run
 from simkit.estimation.iod.angles import gauss, gooding
 from simkit.estimation.iod.positions import gibbs, herrick_gibbs
@@ -209,7 +210,7 @@ def _polished(data: _Sightings, orbit: FirstOrbit) -> FirstOrbit:
     """The two-body least-squares fit to the orbit's stretch, or the orbit itself if that is singular."""
     rows = _thinned(orbit.rows, _POLISH_ROWS)
     problem = Problem(
-        names=("x", "y", "z", "vx", "vy", "vz"),
+        names=STATE_NAMES,
         guess=orbit.state,
         sigmas=np.ones(4 * rows.size),
         prior=Prior.from_sigmas(orbit.state, math.inf),

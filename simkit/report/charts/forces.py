@@ -4,9 +4,10 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.dynamics.model import ForceModel
 from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Panel, Style
-from simkit.report.saved import STATE_COLUMNS, Saved
+from simkit.report.saved import Saved
 from simkit.report.scales import elapsed, logarithmic
 from simkit.report.thinning import extremes
 from simkit.scenario.schema import Scenario

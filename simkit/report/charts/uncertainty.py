@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation import covariance
 from simkit.report.chart import (
     BLUE,
@@ -166,7 +167,7 @@ def error_ellipsoid(saved: Saved) -> Chart:
     fit = _trusted(saved)
     if fit.names[:3] != ["x", "y", "z"]:
         raise NotApplicable("There is no error ellipsoid, since the position was held fixed.")
-    rotation = covariance.rtn_rotation(fit.numbers("state", 6))
+    rotation = rtn_rotation(fit.numbers("state", 6))
     block, error = covariance.map_covariance(fit.covariance[:3, :3], rotation), fit.epoch_error()
     truth = None if error is None else -rotation @ error
     reach = np.r_[3 * np.sqrt(block.diagonal()), [] if truth is None else truth]

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.estimation.covariance import Consider, consider_covariance
 from simkit.estimation.problem import Request, Solution
 from simkit.scenario import selectors
@@ -15,7 +15,6 @@ from simkit.studies.fitting.model import evaluate_together
 from simkit.studies.fitting.orbit import process_noise
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 
 
 def chosen(settings: Estimation, known: list[Parameter], job: Job) -> dict[Parameter, float]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from simkit.core.errors import InputError
-from simkit.core.files import bundled
+from simkit.core.files import bundled_file
 from simkit.formats.observations import read_observations
 from simkit.formats.tables import write_parquet
 from simkit.scenario.schema import Scenario
@@ -40,20 +40,12 @@ def _from_frame(scenario: Scenario, frame: pd.DataFrame) -> Observations:
             raise InputError(str(error).replace(str(path), "The DataFrame")) from None
 
 
-def _path(name: str | Path) -> Path:
-    """As in a scenario, "bundled:scenarios/NAME" is a file that comes with simkit."""
-    if not str(name).startswith("bundled:"):
-        return Path(name)
-    folder, _, rest = str(name).replace("\\", "/").removeprefix("bundled:").partition("/")
-    return bundled(folder) / rest
-
-
 def gather(scenario: Scenario, given: Any) -> tuple[Observations, tuple[Path, ...]]:
     """The observations in a file, a DataFrame, a simulation or a list of these, and the files read."""
     items = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
     if not items:
         raise InputError("There are no observations. Name at least one file.")
-    items = [_path(item) if isinstance(item, str | Path) else item for item in items]
+    items = [(bundled_file(item) or Path(item)) if isinstance(item, str | Path) else item for item in items]
     files = tuple(item for item in items if isinstance(item, Path))
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("A file is named twice, which would count its observations twice. Name it once.")

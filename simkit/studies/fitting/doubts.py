@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.covariance import covariance_root, is_positive_definite
 from simkit.estimation.iod.automatic import FirstOrbit
 from simkit.estimation.problem import Request
@@ -11,7 +12,6 @@ from simkit.studies.fitting.least_squares import SUSPECT_RMS
 from simkit.studies.fitting.model import evaluate_together
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 
 # Of the radius or the speed. The curvature that a covariance leaves out is the square of this: 7 m in low
 # orbit, which is about what tracking resolves.

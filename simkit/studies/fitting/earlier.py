@@ -10,6 +10,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, warn
+from simkit.core.parameters import STATE_NAMES
 from simkit.environment import time
 from simkit.estimation.covariance import covariance_root
 from simkit.estimation.filters.system import Step, linear_step
@@ -19,7 +20,6 @@ from simkit.studies.fitting.motion import Dynamics
 from simkit.studies.fitting.orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 
 _MOST_ROUNDS = 10
 _SETTLED = 0.02  # sigmas

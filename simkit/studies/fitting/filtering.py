@@ -9,6 +9,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
+from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.filters.model import Motion
 from simkit.estimation.filters.sequential import FilterOptions, FilterSolution, run_filter
 from simkit.estimation.problem import Evaluation, Request, Solution
@@ -19,7 +20,6 @@ from simkit.studies.fitting.motion import Dynamics
 from simkit.studies.fitting.orbit import process_noise
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 
 # A filter cannot start from an infinite variance. A prior this many times wider than the least-squares
 # sigmas holds a ten-thousandth of their information, and keeps the filter in its linear range.

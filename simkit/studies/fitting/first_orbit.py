@@ -2,21 +2,22 @@
 
 import dataclasses
 
+import erfa
 import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.estimation.iod.automatic import FirstOrbit, first_orbit
 from simkit.estimation.iod.two_body import NoOrbitError
 from simkit.studies.fitting.growing import grown_state
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 from simkit.tracking.light_time import SITE_AXES, SITE_POSITION, SITE_TILT
+from simkit.tracking.observables import ANGLES
 
-_ANGLES = ("azimuth", "elevation", "right_ascension", "declination")
-_TYPES = (*_ANGLES, "range", "x", "y", "z")
+_TYPES = (*ANGLES, "range", "x", "y", "z")
 
 
 def _by_sighting(job: Job) -> pd.DataFrame:
@@ -34,12 +35,6 @@ def _by_sighting(job: Job) -> pd.DataFrame:
     )
 
 
-def _unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
-    return np.column_stack(
-        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
-    )
-
-
 def _typical_sigma(job: Job, types: tuple[str, ...], default: float) -> float:
     rows = [
         each.rows for each in job.model.measurements.series if each.component.name in types and len(each.rows)
@@ -50,13 +45,13 @@ def _typical_sigma(job: Job, types: tuple[str, ...], default: float) -> float:
 def first_orbit_of(job: Job, mu: float) -> FirstOrbit:
     """The two-body orbit from a job's pairs of angles, with any ranges at the same times, or its fixes."""
     measurements, table = job.model.measurements, _by_sighting(job)
-    t, azimuth, elevation, ascension, declination, ranges = table[["t", *_ANGLES, "range"]].to_numpy().T
+    t, azimuth, elevation, ascension, declination, ranges = table[["t", *ANGLES, "range"]].to_numpy().T
     records, to_itrf = measurements.network.records[table["site"]], measurements.environment.to_itrf(t)
     sites = (records[:, None, SITE_POSITION:SITE_AXES] @ to_itrf)[:, 0]
-    east_north_up = _unit_vectors(np.pi / 2 - azimuth, elevation)[:, None]
+    east_north_up = erfa.s2c(np.pi / 2 - azimuth, elevation)[:, None]
     directions = (east_north_up @ records[:, SITE_AXES:SITE_TILT].reshape(-1, 3, 3) @ to_itrf)[:, 0]
     directions = np.where(
-        np.isnan(azimuth + elevation)[:, None], _unit_vectors(ascension, declination), directions
+        np.isnan(azimuth + elevation)[:, None], erfa.s2c(ascension, declination), directions
     )
     fixes = table[["x", "y", "z"]].to_numpy()
     radii = np.linalg.norm(fixes, axis=1)
@@ -76,7 +71,7 @@ def first_orbit_of(job: Job, mu: float) -> FirstOrbit:
         directions[seen],
         mu,
         ranges=np.where(ranges > 0, ranges, np.nan)[seen],
-        angle_sigma=max(_typical_sigma(job, _ANGLES, range_sigma / 7e6), 5e-5),
+        angle_sigma=max(_typical_sigma(job, ANGLES, range_sigma / 7e6), 5e-5),
         range_sigma=max(range_sigma, 50.0),
     )
 

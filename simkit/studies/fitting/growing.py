@@ -6,13 +6,14 @@ import math
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.levenberg_marquardt import levenberg_marquardt
 from simkit.estimation.prior import Prior
 from simkit.estimation.problem import Options, Problem, Request, Solution
 from simkit.studies.fitting.model import evaluate_together
 from simkit.studies.fitting.setup import Job
 from simkit.studies.fitting.solving import solve_jobs
-from simkit.studies.orbits import STATE_NAMES, state_parameters
+from simkit.studies.orbits import state_parameters
 
 _FIRST_STRETCH, _STRETCH_GROWTH = 900.0, 2.5
 _LOOSE_PRIOR = np.repeat([2e5, 2e2], 3)

@@ -9,6 +9,7 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU, SPEED_OF_LIGHT
 from simkit.core.errors import InputError
+from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.trajectory import OrbitEndedError, moment
 from simkit.estimation.fit import UNUSABLE_GUESS
@@ -21,7 +22,6 @@ from simkit.studies.fitting.growing import grown_state, retimed_states
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
 from simkit.studies.fitting.solving import Solver, solve_jobs
-from simkit.studies.orbits import STATE_NAMES
 
 SUSPECT_RMS = 10.0  # a fit that ends worse than this may lie in a false minimum
 _RETIMED_STARTS = 4

@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.dynamics.trajectory import OrbitEndedError, Propagator, Trajectory
 from simkit.environment.tables import MARGIN
 from simkit.estimation.problem import Evaluation, Request
-from simkit.studies.orbits import STATE_NAMES
 from simkit.tracking.model import MeasurementModel
 
 

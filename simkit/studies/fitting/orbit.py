@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.sgp4_orbit import teme_table
@@ -36,7 +37,6 @@ from simkit.studies import orbits
 from simkit.studies.fitting.motion import Dynamics
 from simkit.studies.fitting.prediction import Prediction
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 from simkit.tracking.observations import Observations
 
 
@@ -100,7 +100,7 @@ def dynamics_tables(scenario: Scenario) -> dict[str, Any]:
 def process_noise(settings: Estimation) -> ProcessNoise | None:
     """That of [estimate], unless it is all zero."""
     noise = ProcessNoise(**dict(settings.process_noise)) if settings.process_noise else None
-    return noise if noise and (any(noise.spectral_density) or noise.gauss_markov_sigma) else None
+    return noise if noise and not noise.is_zero else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

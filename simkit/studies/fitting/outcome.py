@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from simkit.core.arrays import Bools, Floats
+from simkit.estimation.covariance import standard_deviations
 from simkit.estimation.filters.sequential import FilterSolution
 from simkit.estimation.problem import Solution
 
@@ -26,8 +25,7 @@ class Outcome:
     @property
     def sigmas(self) -> Floats:
         """NaN where a variance is negative."""
-        variances = self.covariance.diagonal()
-        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+        return standard_deviations(self.covariance)
 
     def begun_with(self, residuals: Floats) -> "Outcome":
         """The same, after a first iteration with these residuals: those of a guess that was improved on."""

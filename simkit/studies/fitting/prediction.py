@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.estimation.covariance import Ellipsoid, covariance_in_rtn, error_ellipsoid
+from simkit.estimation.covariance import Ellipsoid, covariance_in_rtn, error_ellipsoid, standard_deviations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +56,6 @@ class Prediction:
         columns: dict[str, Floats] = {}
         for prefix, covariances in kinds.items():
             if covariances is not None:
-                variances = np.diagonal(covariance_in_rtn(covariances, self.states), axis1=1, axis2=2)
-                sigmas = np.sqrt(np.where(variances >= 0, variances, np.nan))
+                sigmas = standard_deviations(covariance_in_rtn(covariances, self.states))
                 columns |= {f"{prefix}sigma_{axis}_m": sigmas[:, k] for k, axis in enumerate("rtn")}
         return self.ephemeris.to_frame().assign(**columns)

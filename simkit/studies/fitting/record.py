@@ -12,7 +12,7 @@ from simkit.core.constants import DAY
 from simkit.core.errors import InputError, warn
 from simkit.core.files import write_text
 from simkit.environment import time
-from simkit.estimation.covariance import is_positive_definite
+from simkit.estimation.covariance import is_positive_definite, standard_deviations
 from simkit.estimation.filters.sequential import FilterSolution
 from simkit.estimation.problem import Solution
 from simkit.formats import ephemerides
@@ -56,11 +56,10 @@ def history(fit: "Estimate") -> Prediction:
 
 
 def _snapshot(snapshot: Snapshot) -> dict[str, Any]:
-    variances = snapshot.covariance.diagonal()
     return {
         "parameters": snapshot.names,
         "values": snapshot.values,
-        "sigmas": np.sqrt(np.where(variances >= 0, variances, np.nan)),
+        "sigmas": standard_deviations(snapshot.covariance),
         "covariance": snapshot.covariance,
     }
 
@@ -71,8 +70,7 @@ def _shape(orbit: FittedOrbit) -> dict[str, Any]:
     found: dict[str, Any] = {"rtn_covariance": None, "rtn_sigmas": None, "ellipsoid": None}
     if np.isfinite(covariance).all() and np.cross(orbit.state[:3], orbit.state[3:]).any():
         turned = orbit.rtn_covariance
-        variances = np.where(turned.diagonal() >= 0, turned.diagonal(), np.nan)
-        found |= {"rtn_covariance": turned, "rtn_sigmas": np.sqrt(variances)}
+        found |= {"rtn_covariance": turned, "rtn_sigmas": standard_deviations(turned)}
     if is_positive_definite(covariance[:3, :3]):
         found["ellipsoid"] = dataclasses.asdict(orbit.ellipsoid())
     return found
@@ -106,7 +104,7 @@ def describe(fit: "Estimate") -> dict[str, Any]:
         "epoch": fit.scenario.time.start,
         "frame": "GCRF",
         "parameters": fit.parameters,
-        "units": [parameter.unit.replace("deg", "rad") for parameter in fit.fit.model.solved],
+        "units": [parameter.si_unit for parameter in fit.fit.model.solved],
         "values": fit.values,
         "sigmas": fit.sigmas,
         "covariance": fit.covariance,

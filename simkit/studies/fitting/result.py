@@ -12,6 +12,7 @@ import pandas as pd
 
 from simkit.core.arrays import Bools, Floats
 from simkit.core.errors import InputError, warn
+from simkit.core.parameters import STATE_NAMES
 from simkit.core.units import parse_unit
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.estimation.covariance import Consider, Ellipsoid
@@ -23,7 +24,6 @@ from simkit.studies.fitting.orbit import Coverage, FittedOrbit, Snapshot, covera
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.prediction import Prediction
 from simkit.studies.fitting.setup import Job
-from simkit.studies.orbits import STATE_NAMES
 from simkit.studies.output import Result
 from simkit.studies.printing import beside_sigma, table
 from simkit.tracking.observables import COMPONENTS, TYPE_UNITS

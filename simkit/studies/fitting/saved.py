@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
-from simkit.core.text import located, read_text
+from simkit.core.errors import InputError, located
+from simkit.core.parameters import STATE_NAMES
+from simkit.core.text import read_text
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES
@@ -19,7 +20,6 @@ from simkit.formats.tle import check_elements
 from simkit.scenario.schema import Scenario
 from simkit.studies.fitting.orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
 from simkit.studies.fitting.record import ESTIMATE_FORMAT
-from simkit.studies.orbits import STATE_NAMES
 
 _REMEDY = "Name the estimate.json of a fit, as simkit wrote it."
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator, rough_elements
 from simkit.dynamics.sgp4_orbit import teme_table
@@ -150,7 +150,7 @@ class Estimator:
             priors |= {name: sigma for name, sigma in earlier.items() if name in priors or name not in named}
         solved = tuple(parameter for parameter in known if parameter.name in priors)
         guessed = selectors.resolve(self.settings.guess, known, "estimate.guess") | self.carried
-        assumed = {p.name: p.value for p in known if p.name in guessed or p.name in orbits.STATE_NAMES}
+        assumed = {p.name: p.value for p in known if p.name in guessed or p.name in STATE_NAMES}
         model = FitModel(self.propagator, measurements, solved, assumed)
         if not solved:
             raise InputError("[estimate.solve] leaves nothing to solve for.")

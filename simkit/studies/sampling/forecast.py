@@ -7,6 +7,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.estimation.covariance import map_covariance
 from simkit.estimation.filters.between import estimates_at
@@ -16,7 +17,7 @@ from simkit.studies.fitting.motion import Dynamics
 from simkit.studies.fitting.orbit import Snapshot, process_noise
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Estimator
-from simkit.studies.orbits import STATE_NAMES
+from simkit.studies.orbits import with_duration
 from simkit.studies.sampling.dispersion import true_orbits
 from simkit.studies.sampling.trials import Experiment, Trial
 from simkit.studies.truth import TruthModel
@@ -30,7 +31,7 @@ class Forecast:
         if not experiment.has_state:
             raise InputError("montecarlo.predict: This needs position and velocity to be solved for.")
         self.t = scenario.time.duration + beyond
-        longer = scenario.model_copy(update={"time": scenario.time.model_copy(update={"duration": self.t})})
+        longer = with_duration(scenario, self.t)
         self._truth = TruthModel(longer, (0.0, self.t))
         self._moves_orbit, self._noise = experiment.dispersion.moves_orbit, process_noise(scenario.estimate)
         propagator, model = Estimator(longer, (0.0, self.t)).propagator, experiment.nominal.job.model

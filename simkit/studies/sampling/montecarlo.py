@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from simkit.core.errors import InputError, collect_warnings, warn
+from simkit.core.errors import InputError, collect_warnings, located, warn
 from simkit.core.kernels.lanes import WIDTH
 from simkit.scenario.schema import Scenario
 from simkit.studies.output import manifest, write_json
@@ -103,12 +103,10 @@ def _cases(base: _Study) -> list[tuple[dict[str, Any], _Study]]:
     for values in itertools.product(*sweep.values()) if sweep else ():
         changes = dict(zip(sweep, values, strict=True))
         label = ", ".join(f"{name} = {value!r}"[:100] for name, value in changes.items())
-        try:
+        with located(f"In the sweep, with {label}"):
             own = scenario.updated({**changes, "montecarlo.sweep": {}})
             if (key := fingerprint(manifest(own, MonteCarlo.job, ()))) not in studies:
                 studies[key] = _Study(own, base.folder and base.folder / "sweep" / key[:12], label)
-        except InputError as error:
-            raise InputError(f"In the sweep, with {label}: {error}") from None
         cases.append((changes, studies[key]))
     return cases
 

@@ -10,6 +10,7 @@ from simkit.core.arrays import Ints
 from simkit.core.kernels.lanes import WIDTH
 from simkit.core.streams import Streams
 from simkit.core.units import parse_unit
+from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.environment import time
 from simkit.studies.sampling.samples import Sample, Sampler
 from simkit.studies.sampling.sources import Task
@@ -17,7 +18,7 @@ from simkit.studies.sampling.store import encode
 from simkit.tracking.observables import TYPE_UNITS
 from simkit.tracking.observations import file_factors
 
-_STATE_COLUMNS = {"x_m": "m", "y_m": "m", "z_m": "m", "vx_m_s": "m/s", "vy_m_s": "m/s", "vz_m_s": "m/s"}
+_STATE_UNITS = dict(zip(STATE_COLUMNS, ("m", "m", "m", "m/s", "m/s", "m/s"), strict=True))
 _LABEL_UNITS = {"frequency_hz": "Hz", "count_interval_s": "s"}
 _MOST_ROWS, _MOST_SAMPLES = 2**20, 64  # in one part
 
@@ -108,9 +109,9 @@ class Tabulator:
             "sample": np.repeat(np.array(list(flown), np.int64), len(self.sampler.t_s)),
             "time": _written(time.after(self._epoch, t_s)),
             "t_s": t_s,
-            **dict(zip(_STATE_COLUMNS, np.concatenate([np.empty((0, 6)), *flown.values()]).T, strict=True)),
+            **dict(zip(STATE_COLUMNS, np.concatenate([np.empty((0, 6)), *flown.values()]).T, strict=True)),
         }
-        return _table(columns, {"t_s": "s", **_STATE_COLUMNS}, frame="GCRF", time_scale="UTC")
+        return _table(columns, {"t_s": "s", **_STATE_UNITS}, frame="GCRF", time_scale="UTC")
 
     def _pass_errors(self, samples: Sequence[Sample]) -> Any:
         rows = [(sample.number, error) for sample in samples for error in sample.pass_errors]

@@ -6,14 +6,14 @@ from typing import Any
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.core.streams import Streams
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.environment import time
 from simkit.scenario.schema import Scenario
-from simkit.studies.orbits import STATE_NAMES, OrbitSource, state_parameters
+from simkit.studies.orbits import OrbitSource, state_parameters
 from simkit.studies.sampling import sources
 from simkit.studies.sampling.dispersion import Dispersion, is_of_a_pass, true_orbits
 from simkit.studies.truth import Truth, TruthModel

@@ -8,16 +8,11 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.kernels.lanes import WIDTH
-from simkit.core.parameters import Parameter
-from simkit.estimation.covariance import (
-    covariance_in_rtn,
-    is_positive_definite,
-    nees,
-    rtn_rotation,
-)
+from simkit.core.parameters import STATE_NAMES
+from simkit.dynamics.elements import rtn_rotation
+from simkit.estimation.covariance import covariance_in_rtn, is_positive_definite, nees
 from simkit.estimation.filters.sequential import FilterSolution, Method
 from simkit.studies.fitting.outcome import Outcome
-from simkit.studies.orbits import STATE_NAMES
 from simkit.studies.sampling.forecast import Forecast
 from simkit.studies.sampling.store import encode
 from simkit.studies.sampling.trials import Experiment, Trial
@@ -27,10 +22,6 @@ RTN_AXES = tuple(
 )
 RTN_UNITS = ("m",) * 3 + ("m/s",) * 3
 _MOST_ROWS_TOGETHER = 200_000  # of observations, in the fits that run in lockstep
-
-
-def si_unit(parameter: Parameter) -> str:
-    return parameter.unit.replace("deg", "rad")
 
 
 def _on_rtn_axes(states: Floats, errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:
@@ -54,7 +45,7 @@ class Scorer:
         self.forecast = None if beyond is None else Forecast(experiment, beyond)
         self.is_filter = experiment.scenario.estimate.method in get_args(Method)
         # The stems of the columns that hold errors and sigmas, with the names and units of what they measure.
-        self.groups = {"": {parameter.name: si_unit(parameter) for parameter in experiment.judged}}
+        self.groups = {"": {parameter.name: parameter.si_unit for parameter in experiment.judged}}
         for stem, wanted in (("epoch_", experiment.has_state), ("predicted_", self.forecast)):
             if wanted:
                 self.groups[stem] = dict(zip(RTN_AXES, RTN_UNITS, strict=True))
@@ -68,7 +59,7 @@ class Scorer:
             for stem, members in self.groups.items()
             for kind in ("error", "sigma")
             for name, unit in members.items()
-        } | {f"true_{parameter.name}": si_unit(parameter) for parameter in dispersed}
+        } | {f"true_{parameter.name}": parameter.si_unit for parameter in dispersed}
 
     def __call__(self, numbers: range) -> dict[str, bytes]:
         rows = len(self.experiment.nominal.rows)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, warn
+from simkit.core.parameters import STATE_NAMES
 from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
 from simkit.estimation.prior import Prior
@@ -17,7 +18,6 @@ from simkit.studies.fitting.methods import METHODS
 from simkit.studies.fitting.orbit import Snapshot
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Estimator, Job, wanted_rows
-from simkit.studies.orbits import STATE_NAMES
 from simkit.studies.sampling.dispersion import Dispersion, is_of_a_pass, true_orbits
 from simkit.studies.simulation import require_observations
 from simkit.tracking.schedule import Schedule

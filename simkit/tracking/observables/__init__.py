@@ -17,3 +17,4 @@ OBSERVABLE_OF = {
     part.name: name for name, observable in OBSERVABLES.items() for part in observable.components
 }
 TYPE_UNITS = {name: part.unit for name, part in COMPONENTS.items()}
+ANGLES = tuple(name for name, unit in TYPE_UNITS.items() if unit == "deg")
