@@ -1,11 +1,13 @@
-"""Times as a scenario writes them."""
+"""Times as a scenario or a caller writes them."""
 
 import datetime
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+import numpy as np
+from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
+from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.settings import Quantity
 from simkit.environment import time
@@ -52,3 +54,19 @@ def instant(utc: str) -> int:
 def elapsed(moment: str | float, epoch: int) -> float:
     """Seconds from `epoch` to a validated `Moment`."""
     return (instant(moment) - epoch) / time.SECOND if isinstance(moment, str) else moment
+
+
+def seconds_after(epoch: int, times: Any) -> Floats:
+    """One time or many, each a number of seconds, an elapsed time with its unit, or UTC."""
+    given = np.ravel(times if isinstance(times, np.ndarray) else np.array(times, object))
+    if given.dtype.kind == "M":
+        given = np.datetime_as_string(given)
+    if given.dtype.kind not in "fiu":
+        read = TypeAdapter(Moment).validate_python
+        try:
+            given = np.array([elapsed(read(each), epoch) for each in given.tolist()])
+        except ValidationError as error:
+            raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    if not (given.size and (np.abs(given) < 4e9).all()):
+        raise InputError('Give at least one time, each finite: seconds after the epoch, "90 min", or UTC.')
+    return given.astype(np.float64)

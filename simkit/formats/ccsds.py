@@ -1,7 +1,7 @@
-"""The two syntaxes of CCSDS navigation messages, KVN and XML, read as one and written from one."""
+"""The two syntaxes of CCSDS navigation messages, KVN and XML, read as one. `ccsds_writer` writes them."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
@@ -11,7 +11,6 @@ from simkit.core.errors import InputError, located, suggest
 from simkit.core.text import Source, number
 from simkit.core.units import conversion
 from simkit.environment import time
-from simkit.formats.options import WriteOptions
 
 _KVN_KIND = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=", re.IGNORECASE | re.MULTILINE)
 _XML_KIND = re.compile(r"<(?:\w+:)?(tdm|oem|opm|omm)[\s>]", re.IGNORECASE)
@@ -240,49 +239,3 @@ def flat_messages(source: Source, expected: str) -> list[Segment]:
     if not found:
         raise InputError(f"{source.name} holds no {expected}.")
     return found
-
-
-Pairs = Sequence[tuple[str, str]]
-
-
-def format_number(value: float) -> str:
-    """A number to the 16 digits that the standards allow."""
-    text = f"{value:.16g}"
-    return text if "." in text else text.replace("e", ".0e") if "e" in text else f"{text}.0"
-
-
-def kvn_lines(pairs: Pairs) -> list[str]:
-    """Keywords and values as KVN lines."""
-    return [f"COMMENT {value}" if key == "COMMENT" else f"{key} = {value}" for key, value in pairs]
-
-
-def xml_element(tag: str, pairs: Pairs) -> str:
-    """Keywords and values as one XML element on one line."""
-    escaped = (
-        (key, value.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")) for key, value in pairs
-    )
-    return f"<{tag}>{''.join(f'<{key}>{value}</{key}>' for key, value in escaped)}</{tag}>"
-
-
-def _header(options: WriteOptions, last: int) -> Pairs:
-    note = [("COMMENT", "CREATION_DATE is the last time in the data, so that a rerun gives the same file")]
-    created = time.format_time(last if options.created is None else options.created, digits=0)
-    return [*(note if options.created is None else []), ("CREATION_DATE", created), ("ORIGINATOR", "SIMKIT")]
-
-
-def kvn_message(name: str, options: WriteOptions, last: int, body: Iterable[str]) -> str:
-    """A whole version 2.0 message in KVN. `last` is the last instant in it."""
-    return "\n".join([f"CCSDS_{name}_VERS = 2.0", *kvn_lines(_header(options, last)), *body, ""])
-
-
-def xml_message(name: str, options: WriteOptions, last: int, parts: Iterable[tuple[Pairs, list[str]]]) -> str:
-    """A whole version 2.0 message in XML, from the metadata and the data elements of each segment."""
-    lines = [
-        '<?xml version="1.0" encoding="UTF-8"?>',
-        f'<{name.lower()} id="CCSDS_{name}_VERS" version="2.0">',
-        xml_element("header", _header(options, last)),
-        "<body>",
-    ]
-    for meta, data in parts:
-        lines += ["<segment>", xml_element("metadata", meta), "<data>", *data, "</data>", "</segment>"]
-    return "\n".join([*lines, "</body>", f"</{name.lower()}>", ""])

@@ -9,7 +9,7 @@ from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment.frames import FRAMES
 from simkit.formats import ccsds, states, tables
-from simkit.formats.headings import read_layout
+from simkit.formats.layout import read_layout
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
 
 _EXPECTED = (

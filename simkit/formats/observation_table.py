@@ -12,7 +12,8 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, located, suggest, warn
 from simkit.core.text import Source
 from simkit.formats import tables
-from simkit.formats.headings import Layout, heading, read_layout, unit_factor
+from simkit.formats.headings import heading, unit_factor
+from simkit.formats.layout import Layout, read_layout
 from simkit.formats.options import ReadOptions, WriteOptions
 from simkit.tracking.link import PATHS
 from simkit.tracking.observables import TYPE_UNITS

@@ -8,7 +8,7 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, located, suggest, warn
 from simkit.dynamics.elements import rtn_rotation
 from simkit.environment import frames
-from simkit.formats import ccsds, names, states
+from simkit.formats import ccsds, ccsds_writer, names, states
 from simkit.formats.ccsds import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
 
@@ -112,11 +112,11 @@ def state_pairs(written: str, state: Floats) -> list[tuple[str, str]]:
     """The keywords of a state in km and km/s, after its EPOCH."""
     return [
         ("EPOCH", written),
-        *zip(STATE_KEYS, map(ccsds.format_number, (state / 1e3).tolist()), strict=True),
+        *zip(STATE_KEYS, map(ccsds_writer.format_number, (state / 1e3).tolist()), strict=True),
     ]
 
 
 def covariance_pairs(covariance: Floats) -> list[tuple[str, str]]:
     """The keywords of a covariance in km and s, after its COV_REF_FRAME."""
-    lower = map(ccsds.format_number, (covariance[LOWER] / 1e6).tolist())
+    lower = map(ccsds_writer.format_number, (covariance[LOWER] / 1e6).tolist())
     return [("COV_REF_FRAME", "GCRF"), *zip(COVARIANCE_KEYS, lower, strict=True)]

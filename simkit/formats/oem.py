@@ -12,7 +12,7 @@ from simkit.core.files import write_text
 from simkit.core.text import Source, number
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.formats import ccsds, odm, states, times
+from simkit.formats import ccsds, ccsds_writer, odm, states, times
 from simkit.formats.ccsds import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions
 
@@ -138,21 +138,23 @@ def write_kvn(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
     """Write an OEM in KVN, with a new segment at each jump."""
     body = []
     for meta, vectors, matrices in _segments(ephemeris, options):
-        body += ["", "META_START", *ccsds.kvn_lines(meta), "META_STOP"]
+        body += ["", "META_START", *ccsds_writer.kvn_lines(meta), "META_STOP"]
         body += [" ".join(value for _, value in vector) for vector in vectors]
         block = []
         for pairs in matrices:
             lower = iter(value for _, value in pairs[2:])
-            block += ccsds.kvn_lines(pairs[:2])
+            block += ccsds_writer.kvn_lines(pairs[:2])
             block += [" ".join(next(lower) for _ in range(length)) for length in range(1, 7)]
         body += ["COVARIANCE_START", *block, "COVARIANCE_STOP"] if block else []
-    write_text(path, ccsds.kvn_message("OEM", options, int(ephemeris.times[-1]), body))
+    write_text(path, ccsds_writer.kvn_message("OEM", options, int(ephemeris.times[-1]), body))
 
 
 def write_xml(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
     """Write an OEM in XML, with a new segment at each jump."""
     parts = []
     for meta, vectors, matrices in _segments(ephemeris, options):
-        data = [ccsds.xml_element("stateVector", vector) for vector in vectors]
-        parts.append((meta, data + [ccsds.xml_element("covarianceMatrix", matrix) for matrix in matrices]))
-    write_text(path, ccsds.xml_message("OEM", options, int(ephemeris.times[-1]), parts))
+        data = [ccsds_writer.xml_element("stateVector", vector) for vector in vectors]
+        parts.append(
+            (meta, data + [ccsds_writer.xml_element("covarianceMatrix", matrix) for matrix in matrices])
+        )
+    write_text(path, ccsds_writer.xml_message("OEM", options, int(ephemeris.times[-1]), parts))

@@ -9,7 +9,7 @@ from simkit.core.files import write_text
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.formats import ccsds, odm, states
+from simkit.formats import ccsds, ccsds_writer, odm, states
 from simkit.formats.options import ReadOptions, WriteOptions
 
 _SPACECRAFT_KEYS = ("MASS", "SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF")
@@ -52,4 +52,4 @@ def write(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
         pairs += odm.covariance_pairs(ephemeris.covariances[at.index(instant)])
     if len(ephemeris) > 1 or set(at) - {instant}:
         warn(f"{path.name}: an OPM holds one time, so only the first was written. An OEM keeps them all.")
-    write_text(path, ccsds.kvn_message("OPM", options, instant, ["", *ccsds.kvn_lines(pairs)]))
+    write_text(path, ccsds_writer.kvn_message("OPM", options, instant, ["", *ccsds_writer.kvn_lines(pairs)]))

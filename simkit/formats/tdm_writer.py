@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from simkit.core.files import write_text
-from simkit.formats import ccsds, names, rows
+from simkit.formats import ccsds_writer, names, rows
 from simkit.formats.options import WriteOptions
 from simkit.formats.tdm import ANGLE_TYPES, HALF_TRIP_NOTE
 from simkit.tracking.observables import TYPE_UNITS
@@ -30,7 +30,7 @@ _CONVENTIONS = {
 
 
 class _Segment(NamedTuple):
-    meta: ccsds.Pairs
+    meta: ccsds_writer.Pairs
     records: list[tuple[str, str, str]]  # keyword, time, value
 
 
@@ -84,7 +84,7 @@ def _segment(group: pd.DataFrame, plain: dict[str, str], sigmas: bool) -> _Segme
     keywords = _KEYWORDS | ({"range_rate": "DOPPLER_INTEGRATED"} if link.count_interval_s else {})
     values = group["value"] / (1e3 if link.family in ("range", "range_rate") else 1)
     records = [
-        (keywords[kind], written, ccsds.format_number(value))
+        (keywords[kind], written, ccsds_writer.format_number(value))
         for kind, written, value in zip(kinds, group["time"].tolist(), values.tolist(), strict=True)
     ]
     if link.family == "doppler":
@@ -116,9 +116,9 @@ def write_kvn(observations: Observations, path: Path, options: WriteOptions) -> 
     """Write a TDM in KVN."""
     body = []
     for meta, records in _segments(observations, path, options):
-        body += ["", "META_START", *ccsds.kvn_lines(meta), "META_STOP", "DATA_START"]
+        body += ["", "META_START", *ccsds_writer.kvn_lines(meta), "META_STOP", "DATA_START"]
         body += [*(f"{keyword} = {written} {value}" for keyword, written, value in records), "DATA_STOP"]
-    write_text(path, ccsds.kvn_message("TDM", options, int(observations.times.max()), body))
+    write_text(path, ccsds_writer.kvn_message("TDM", options, int(observations.times.max()), body))
 
 
 def write_xml(observations: Observations, path: Path, options: WriteOptions) -> None:
@@ -126,8 +126,11 @@ def write_xml(observations: Observations, path: Path, options: WriteOptions) -> 
     parts = [
         (
             meta,
-            [ccsds.xml_element("observation", [("EPOCH", at), (key, value)]) for key, at, value in records],
+            [
+                ccsds_writer.xml_element("observation", [("EPOCH", at), (key, value)])
+                for key, at, value in records
+            ],
         )
         for meta, records in _segments(observations, path, options)
     ]
-    write_text(path, ccsds.xml_message("TDM", options, int(observations.times.max()), parts))
+    write_text(path, ccsds_writer.xml_message("TDM", options, int(observations.times.max()), parts))

@@ -29,6 +29,8 @@ COLOURS = BLUE, ORANGE, GREEN, PINK, SKY, RED = (
     "#d55e00",
 )
 
+_TURN = np.linspace(0, 2 * np.pi, 121)
+
 Kind = Literal["line", "dashes", "area", "dots", "squares", "crosses", "triangles"]
 
 
@@ -169,3 +171,9 @@ def short(text: str, room: float = 190) -> str:
         keep -= 1
         shown = f"{whole[:keep]}…{whole[-keep:]}"
     return shown
+
+
+def ellipse(block: Floats, size: float) -> Floats:
+    """The outline (2, n) that is `size` sigmas from the centre, for a (2, 2) covariance."""
+    variances, axes = np.linalg.eigh(block)
+    return np.asarray(size * (axes * np.sqrt(variances.clip(0))) @ [np.cos(_TURN), np.sin(_TURN)])

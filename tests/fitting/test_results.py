@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import simkit
 from simkit.estimation.filters.sequential import FilterOptions, run_filter
-from simkit.studies.fitting.filtering import FilterModel
+from simkit.studies.fitting.filter_model import FilterModel
 from simkit.studies.fitting.saved import read_estimate
 from tests.fitting.support import DATA, QUIET, command, distance, low_orbit, saved
 

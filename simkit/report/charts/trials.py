@@ -21,11 +21,11 @@ from simkit.report.chart import (
     NotApplicable,
     Panel,
     Style,
+    ellipse,
     grid,
     rectangles,
     short,
 )
-from simkit.report.charts.uncertainty import ellipse
 from simkit.report.saved import Saved
 from simkit.report.scales import Axis, between, linear, logarithmic, number, symmetric, with_unit
 from simkit.report.study import error_rows, sweep_cases, trial_columns, with_statistics

@@ -23,6 +23,7 @@ from simkit.report.chart import (
     NotApplicable,
     Panel,
     Style,
+    ellipse,
     grid,
     rectangles,
     short,
@@ -34,7 +35,6 @@ from simkit.report.scales import Axis, elapsed, logarithmic, number, symmetric, 
 from simkit.report.thinning import distinct
 
 _MOST_CORRELATED, _MOST_NUMBERED = 40, 16
-_TURN = np.linspace(0, 2 * np.pi, 121)
 _OBSERVED = Style("squares", ORANGE, 4, "observations")
 
 
@@ -154,12 +154,6 @@ def correlations(saved: Saved) -> Chart:
             )
         )
     return Chart(caption, [panel], below=widest + 16 if upright else 28)
-
-
-def ellipse(block: Floats, size: float) -> Floats:
-    """The outline (2, n) that is `size` sigmas from the centre, for a (2, 2) covariance."""
-    variances, axes = np.linalg.eigh(block)
-    return np.asarray(size * (axes * np.sqrt(variances.clip(0))) @ [np.cos(_TURN), np.sin(_TURN)])
 
 
 def error_ellipsoid(saved: Saved) -> Chart:

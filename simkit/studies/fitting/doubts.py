@@ -8,7 +8,7 @@ from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.covariance import covariance_root, is_positive_definite
 from simkit.estimation.iod.automatic import FirstOrbit
 from simkit.estimation.problem import Request
-from simkit.studies.fitting.least_squares import SUSPECT_RMS
+from simkit.studies.fitting.failures import SUSPECT_RMS
 from simkit.studies.fitting.model import evaluate_together
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job

@@ -7,26 +7,24 @@ from contextlib import suppress
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.constants import EARTH_MU, SPEED_OF_LIGHT
+from simkit.core.constants import EARTH_MU
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
-from simkit.dynamics.trajectory import OrbitEndedError, moment
 from simkit.estimation.fit import UNUSABLE_GUESS
 from simkit.estimation.gauss_newton import gauss_newton
 from simkit.estimation.levenberg_marquardt import levenberg_marquardt
 from simkit.estimation.problem import Options, Solution
 from simkit.scenario.estimate import Estimation
+from simkit.studies.fitting.failures import SUSPECT_RMS, cut_short, fate_of_guess, gross_misfit
 from simkit.studies.fitting.first_orbit import state_from_data
 from simkit.studies.fitting.growing import grown_state, retimed_states
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
 from simkit.studies.fitting.solving import Solver, solve_jobs
 
-SUSPECT_RMS = 10.0  # a fit that ends worse than this may lie in a false minimum
 _RETIMED_STARTS = 4
 _SAME_COST = 0.01
-_GROSS = {"m": 2e4, "m/s": 50.0, "deg": 2.0}  # more than leaving out any force but J2 does in days
 
 
 def _options(settings: Estimation) -> Options:
@@ -36,23 +34,6 @@ def _options(settings: Estimation) -> Options:
     return Options(
         **chosen, reject_sigma=settings.reject_sigma, loss=settings.loss, loss_scale=settings.loss_scale
     )
-
-
-def fate_of_guess(job: Job) -> str | None:
-    """A reason for not converging, if the first guess does not last until the end of the data."""
-    values = job.model.values(job.problem.guess)
-    (path,) = job.model.trajectories([values], job.model.measurements.span({}), partials=False)
-    if not isinstance(path, OrbitEndedError):
-        return None
-    when = (
-        f" at {moment(job.model.measurements.environment.epoch, path.time)}" if np.isfinite(path.time) else ""
-    )
-    fate = (
-        f"re-enters{when}"
-        if "re-enters" in str(path)
-        else f"cannot be followed ({str(path).partition('. ')[0]})"
-    )
-    return f"the first guess {fate}; check [orbit], estimate.offset and the drag"
 
 
 def _outcome(job: Job, solution: Solution | InputError) -> Outcome | InputError:
@@ -105,27 +86,6 @@ def searched(job: Job, first: Solution | InputError, options: Options) -> Soluti
     return best or first
 
 
-def gross_misfit(job: Job, residuals: Floats) -> str | None:
-    """Words for it, if most residuals of some type are beyond both their sigmas and any error of a model."""
-    by_type: dict[str, list[Floats]] = {}
-    for each in job.model.measurements.series:
-        size, component = abs(residuals[each.rows]), each.component
-        if component.is_frequency:
-            size = (
-                size
-                * SPEED_OF_LIGHT
-                / (each.frequency * each.received_ratio * (1 + (each.path == "two-way")))
-            )
-        unit = "m/s" if component.is_frequency else component.unit
-        noisy = abs(residuals[each.rows]) < SUSPECT_RMS * job.problem.sigmas[each.rows]
-        by_type.setdefault(unit, []).append(np.where(noisy, 0.0, np.degrees(size) if unit == "deg" else size))
-    for unit, parts in by_type.items():
-        sizes = np.concatenate(parts)
-        if len(sizes) and (median := np.median(sizes)) > _GROSS.get(unit, np.inf):
-            return f"its residuals are typically {median:.3g} {unit}: a false minimum, or a wrong model"
-    return None
-
-
 def _batch_with_second_try(
     job: Job, first: Solution | InputError, settings: Estimation
 ) -> Solution | InputError:
@@ -149,15 +109,9 @@ def lm(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
     options, outcomes = _options(settings), []
     for job, first in zip(jobs, solve_jobs(levenberg_marquardt, jobs, options), strict=True):
         stopped = isinstance(first, Solution) and cut_short(first.converged, len(first.history), settings)
-        outcomes.append(
-            _outcome(job, _judged(job, first if stopped else searched(job, first, options), settings))
-        )
+        best = first if stopped else searched(job, first, options)
+        outcomes.append(_outcome(job, _judged(job, best, settings)))
     return outcomes
-
-
-def cut_short(converged: bool, iterations: int, settings: Estimation) -> bool:
-    """Whether a fit failed at a limit that the scenario states, which rules out trying from other starts."""
-    return not converged and iterations >= (settings.solver.max_iterations or np.inf)
 
 
 def _judged(job: Job, solution: Solution | InputError, settings: Estimation) -> Solution | InputError:

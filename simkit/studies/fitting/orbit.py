@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import TypeAdapter, ValidationError
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
@@ -17,7 +16,7 @@ from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.sgp4_orbit import teme_table
 from simkit.dynamics.trajectory import Propagator, Trajectory, moment, survivor
 from simkit.environment import time
-from simkit.environment.dates import Moment, elapsed
+from simkit.environment.dates import seconds_after
 from simkit.estimation.covariance import (
     Ellipsoid,
     correlations,
@@ -56,22 +55,6 @@ class Coverage(NamedTuple):
     type: str
     first: int
     last: int
-
-
-def seconds_after(epoch: int, times: Any) -> Floats:
-    """One time or many, each a number of seconds, an elapsed time with its unit, or UTC."""
-    given = np.ravel(times if isinstance(times, np.ndarray) else np.array(times, object))
-    if given.dtype.kind == "M":
-        given = np.datetime_as_string(given)
-    if given.dtype.kind not in "fiu":
-        read = TypeAdapter(Moment).validate_python
-        try:
-            given = np.array([elapsed(read(each), epoch) for each in given.tolist()])
-        except ValidationError as error:
-            raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
-    if not (given.size and (np.abs(given) < 4e9).all()):
-        raise InputError('Give at least one time, each finite: seconds after the epoch, "90 min", or UTC.')
-    return given.astype(np.float64)
 
 
 def coverage_of(job: Job, observations: Observations) -> tuple[Coverage, ...]:

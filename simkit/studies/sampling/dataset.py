@@ -17,11 +17,12 @@ from simkit.studies.exports import site_table
 from simkit.studies.output import manifest, write_json
 from simkit.studies.printing import printable, table
 from simkit.studies.sampling.options import with_options
+from simkit.studies.sampling.progress import progress_bar
 from simkit.studies.sampling.sample_tables import Tabulator
 from simkit.studies.sampling.samples import STATUSES, Sampler
 from simkit.studies.sampling.sources import Task, read_catalogues
 from simkit.studies.sampling.store import Store, fingerprint
-from simkit.studies.sampling.workers import Workers, progress_bar, run_here
+from simkit.studies.sampling.workers import Workers, run_here
 
 DATASET_FORMAT = 1
 DEFAULT_SAMPLES = 100

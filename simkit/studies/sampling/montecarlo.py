@@ -15,11 +15,12 @@ from simkit.studies.output import manifest, write_json
 from simkit.studies.sampling import verdict
 from simkit.studies.sampling.montecarlo_result import RESULTS, MonteCarlo, batches
 from simkit.studies.sampling.options import with_options
+from simkit.studies.sampling.progress import progress_bar
 from simkit.studies.sampling.scoring import Scorer
 from simkit.studies.sampling.statistics import Tally
 from simkit.studies.sampling.store import Store, fingerprint, missing
 from simkit.studies.sampling.trials import Experiment
-from simkit.studies.sampling.workers import Workers, progress_bar, run_here
+from simkit.studies.sampling.workers import Workers, run_here
 
 MOST_CASES = 1000
 _PART_SECONDS = 0.5  # long beside the cost of handing a part over, and little to lose or wait for

@@ -8,13 +8,12 @@ import logging
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any, Self
 
 from simkit._version import __version__
@@ -164,25 +163,3 @@ def _connect(address: str) -> Any:
             f"Cannot reach a Dask scheduler at {address!r} ({error}). "
             "Start one with `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
         ) from None
-
-
-@contextmanager
-def progress_bar(label: str, done: int, total: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Yield a function that advances a bar on standard error, if that is a terminal."""
-    if not (shown and sys.stderr and sys.stderr.isatty()):
-        yield lambda _: None
-        return
-    from rich import console, progress
-
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
-    )
-    with progress.Progress(
-        *columns, console=console.Console(stderr=True), transient=True, refresh_per_second=4
-    ) as bar:
-        task = bar.add_task(label, total=total, completed=done)
-        yield lambda count: bar.advance(task, count)
