@@ -144,8 +144,9 @@ def montecarlo(
             sweep=_sweep(sweep) if sweep else None,
         )
     typer.echo(result.summary())
-    names = ["montecarlo.json", "trials.parquet", *["sweep.csv"] * bool(result.sweep), "manifest.json"]
-    names += [] if no_report else add_report(folder)
+    names = ["montecarlo.json", "trials.parquet", *(["sweep.csv"] if result.sweep else []), "manifest.json"]
+    if not no_report:
+        names += add_report(folder)
     typer.echo(f"\nWrote {', '.join(names)} to {folder}")
     if not result.converged:
         raise typer.Exit(NOT_CONVERGED)

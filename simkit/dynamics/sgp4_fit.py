@@ -33,21 +33,24 @@ _FOLDED, _DEEP_SPACE = math.tan(math.radians(0.1) / 2), 6.4  # tan(i / 2); rev/d
 _WEIGHTS = np.repeat([1.0, 1e3], 3)
 
 
-def _pack(rev_day: float, e: float, inclination: float, raan: float, perigee: float, mean: float) -> Floats:
+def _to_equinoctial(
+    rev_day: float, e: float, inclination: float, raan: float, perigee: float, mean: float
+) -> Floats:
     """Equinoctial elements, which stay regular for circular and equatorial orbits."""
     tangent, longitude = math.tan(inclination / 2), raan + perigee
     shape = e * math.cos(longitude), e * math.sin(longitude)
     return np.array([rev_day, *shape, tangent * math.cos(raan), tangent * math.sin(raan), longitude + mean])
 
 
-def _equinoctial(elements: MeanElements) -> Floats:
+def _values_of(elements: MeanElements) -> Floats:
+    """The six equinoctial elements, and B*."""
     degrees = (
         elements.inclination_deg,
         elements.raan_deg,
         elements.argument_of_perigee_deg,
         elements.mean_anomaly_deg,
     )
-    packed = _pack(elements.mean_motion_rev_day, elements.eccentricity, *map(math.radians, degrees))
+    packed = _to_equinoctial(elements.mean_motion_rev_day, elements.eccentricity, *map(math.radians, degrees))
     return np.append(packed, elements.bstar)
 
 
@@ -56,12 +59,13 @@ def _osculating(teme: Floats) -> Floats:
     if not (axis > 0 and eccentricity < 1):
         raise OrbitEndedError("SGP4 cannot describe an orbit that escapes. Check the state.")
     rev_day = math.sqrt(EARTH_MU / axis**3) * DAY / math.tau
-    return _pack(
+    return _to_equinoctial(
         rev_day, eccentricity, angles[0], angles[1], angles[2], mean_from_true(anomaly, eccentricity)
     )
 
 
-def _with(elements: MeanElements, values: Floats) -> MeanElements:
+def _with_values(elements: MeanElements, values: Floats) -> MeanElements:
+    """The inverse of `_values_of`. The epoch, the name and the rest are those of `elements`."""
     rev_day, k, h, q, p, longitude, bstar = values.tolist()
     raan, perigee = math.atan2(p, q), math.atan2(h, k)
     if not (rev_day > 0 and math.hypot(k, h) < 1):
@@ -78,7 +82,7 @@ def _with(elements: MeanElements, values: Floats) -> MeanElements:
     )
 
 
-def _steps(values: Floats) -> Floats:
+def _difference_steps(values: Floats) -> Floats:
     """Those in tan(i / 2) grow with it, so that they turn the plane by about the same angle."""
     steps = np.full(7, _STEP)
     steps[3:5] *= max(1.0, math.hypot(*values[3:5]))
@@ -90,12 +94,14 @@ def _by_elements(orbit: Sgp4Orbit, t: Floats, count: int) -> Floats:
 
     SGP4 jumps where it switches terms, as at an inclination of 3 deg. There the smooth side is taken.
     """
-    centre = _equinoctial(orbit.elements)
+    centre = _values_of(orbit.elements)
 
     def states(values: Floats) -> Floats:
-        return Sgp4Orbit(_with(orbit.elements, values), orbit.epoch, orbit.table, (0, 0)).unchecked_states(t)
+        return Sgp4Orbit(
+            _with_values(orbit.elements, values), orbit.epoch, orbit.table, (0, 0)
+        ).unchecked_states(t)
 
-    middle, steps, columns = states(centre), _steps(centre), []
+    middle, steps, columns = states(centre), _difference_steps(centre), []
     for step in np.diag(steps)[:count]:
         ahead, behind = states(centre + step) - middle, middle - states(centre - step)
         smaller = min(ahead, behind, key=lambda change: float(np.linalg.norm(change * _WEIGHTS)))
@@ -113,7 +119,7 @@ def _newton(reached: Callable[[Floats], tuple[Floats, float]], values: Floats) -
             return values
         if (setbacks := setbacks + (distance > 0.9 * best)) > _MOST_SETBACKS:
             break
-        steps, best = _steps(values), min(best, distance)
+        steps, best = _difference_steps(values), min(best, distance)
         slopes = np.array([miss - reached(values + step)[0] for step in np.diag(steps)[:6]]).T
         slopes[5] -= math.tau * np.rint(slopes[5] / math.tau)
         values = values + np.append(np.linalg.lstsq(slopes / steps[:6], miss)[0], 0.0)
@@ -167,7 +173,7 @@ class Sgp4Propagator:
             return np.asarray(Sgp4Orbit(elements, self.epoch, self.table, (0, 0)).unchecked_states(at)[0])
 
         def reached(values: Floats) -> tuple[Floats, float]:
-            found = state_of(_with(self.elements, values))
+            found = state_of(_with_values(self.elements, values))
             miss = wanted - _osculating((found.reshape(2, 3) @ to_teme.T).ravel())
             miss[5] = math.remainder(miss[5], math.tau)
             return miss, float(np.linalg.norm((state - found) * _WEIGHTS))
@@ -178,9 +184,9 @@ class Sgp4Propagator:
         given = replace(self.elements, bstar=bstar)
         if np.linalg.norm((state - state_of(given)) * _WEIGHTS) < _CLOSE:
             return given
-        for values in _starts(_equinoctial(given), wanted):
+        for values in _starts(_values_of(given), wanted):
             if (solution := _newton(reached, values)) is not None:
-                return _with(self.elements, solution)
+                return _with_values(self.elements, solution)
         raise OrbitEndedError(
             "No SGP4 elements pass through this state, as can happen within 0.05 deg of the equator in deep "
             "space, or at an eccentricity under 1e-6. Use the numerical propagator."
@@ -222,4 +228,4 @@ def rough_elements(state: Floats, epoch: int, name: str) -> MeanElements:
         mean_anomaly_deg=0,
         name=name,
     )
-    return _with(blank, np.append(_osculating(state), 0.0))
+    return _with_values(blank, np.append(_osculating(state), 0.0))

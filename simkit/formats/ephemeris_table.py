@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from simkit.core.errors import InputError, suggest
+from simkit.core.parameters import STATE_NAMES
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment.frames import FRAMES
@@ -23,7 +24,8 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
     layout = read_layout(source, options, {"x"}, _EXPECTED)
     table = layout.table
     columns = np.full((len(table), 6), np.nan)
-    roles = ["x", "y", "z"] + ["vx", "vy", "vz"] * any(role in layout for role in ("vx", "vy", "vz"))
+    has_velocities = any(role in layout for role in STATE_NAMES[3:])
+    roles = STATE_NAMES if has_velocities else STATE_NAMES[:3]
     for index, role in enumerate(roles):
         if role not in layout:
             raise InputError(f"{source.name} has no {role} column. {_EXPECTED}")

@@ -24,6 +24,7 @@ _LINK = {
     "turnaround_ratio": ("turnaround_ratio", ""),
     "count_interval": ("count_interval_s", "s"),
 }
+_MEASUREMENTS = {*TYPE_UNITS, "value", "frequency", "received_frequency"}
 _EXPECTED = (
     "Observations are read from TDM, GMD, IOD, an ephemeris, or a table whose header names a time "
     "(time, t_s, mjd, jd) and either type and value or measurements such as range_km. "
@@ -158,18 +159,14 @@ def _labels(layout: Layout) -> dict[str, NDArray[Any]]:
     return labels
 
 
-def _measurements() -> set[str]:
-    return {*TYPE_UNITS, "value", "frequency", "received_frequency"}
-
-
 def measured_roles(source: Source, options: ReadOptions) -> set[str]:
     """The roles of a table's columns that hold measurements."""
-    return _measurements() & set(read_layout(source, options, _measurements(), _EXPECTED).index)
+    return _MEASUREMENTS & set(read_layout(source, options, _MEASUREMENTS, _EXPECTED).index)
 
 
 def read(source: Source, options: ReadOptions) -> Observations:
     """The observations in a table."""
-    layout = read_layout(source, options, _measurements(), _EXPECTED)
+    layout = read_layout(source, options, _MEASUREMENTS, _EXPECTED)
     table = layout.table
     if (frame := layout.constant("frame", "GCRF")) not in ("GCRF", "ICRF"):
         raise InputError(f"{source.name} is in the frame {frame[:20]!r}, but a table must be on GCRF axes.")

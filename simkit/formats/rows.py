@@ -84,12 +84,12 @@ def expressible(
     frame: pd.DataFrame, path: Path, types: Collection[str], obstacles: Mapping[str, pd.Series]
 ) -> pd.DataFrame:
     """The rows of `link_frame` that are of `types` and meet none of the `obstacles`. Reports the others."""
+    geometric = frame["path"] == "geometric"
     general = {
         "that this format has no record for": ~frame["type"].isin(types),
         "with no site (give `site`)": frame["site"] == "",
         "with no signal path (give `signal_path`)": frame["path"] == "",
-        "on a geometric path, which has no light time and which this format cannot state": frame["path"]
-        == "geometric",
+        "on a geometric path, which has no light time and which this format cannot state": geometric,
     }
     kept, counts = pd.Series(True, frame.index), {}
     for reason, blocked in (general | dict(obstacles)).items():
@@ -106,8 +106,11 @@ def expressible(
 
 def report_lost_columns(observations: Observations, path: Path, *, sigmas: bool) -> None:
     """Warn of the columns that a tracking format has no place for; `sigmas` says if those are among them."""
-    lost = ["sigma"] * bool(sigmas and not np.isnan(observations.sigmas).all())
-    lost += ["truth"] * (observations.truth is not None)
+    lost = []
+    if sigmas and not np.isnan(observations.sigmas).all():
+        lost.append("sigma")
+    if observations.truth is not None:
+        lost.append("truth")
     lost += [name for name in observations.labels if name not in ("object", "path", *LINK_NUMBERS)]
     if lost:
         warn(f"{path.name} has no place for these columns, which CSV keeps: {', '.join(lost)}.")

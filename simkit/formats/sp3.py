@@ -52,10 +52,8 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
         elif epochs and (vector := _VECTOR.match(text)):
             name = (vector[1][0].strip() or "G") + vector[1][1:].replace(" ", "0")
             state = satellites[name].setdefault(len(epochs) - 1, [math.nan] * 6)
-            start, values = (
-                3 * (text[0] == "V"),
-                [float(value) * _TO_SI[text[0]] for value in vector.groups()[1:]],
-            )
+            start = 3 if text[0] == "V" else 0
+            values = [float(value) * _TO_SI[text[0]] for value in vector.groups()[1:]]
             if any(values):  # zeros mark a missing vector
                 if not math.isnan(state[start]) and state[start : start + 3] != values:
                     raise InputError(

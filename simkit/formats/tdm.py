@@ -193,7 +193,8 @@ class _Link:
         above, below = (
             self.segment.number(f"TURNAROUND_{part}", 0.0) for part in ("NUMERATOR", "DENOMINATOR")
         )
-        if ratio := above / below if above > 0 and below > 0 else self.options.turnaround_ratio:
+        ratio = above / below if above > 0 and below > 0 else self.options.turnaround_ratio
+        if ratio:
             return ratio
         raise _Unusable("with no turnaround ratio (give `turnaround_ratio`)")
 

@@ -237,5 +237,7 @@ def format_tle(elements: MeanElements) -> str:
     if any(len(line) != 68 or not line.isprintable() for line in lines):
         raise InputError(f"The designator or a drag term of object {elements.number} does not fit a TLE.")
     name = " ".join("".join(c if c.isprintable() else " " for c in elements.name).split())
-    title = f"{name}\n" if name[:1].isalpha() else f"0 {name}\n" * bool(name)
+    if name and not name[0].isalpha():
+        name = f"0 {name}"  # or it could be taken for a line of elements
+    title = f"{name}\n" if name else ""
     return title + "".join(f"{line}{checksum(line)}\n" for line in lines)

@@ -75,10 +75,10 @@ class Course:
         swept = np.r_[0, np.cumsum(self.turns)]
         end = min(swept[-1], 2 * np.pi * _MOST_REVOLUTIONS)
         t = np.interp(np.linspace(0, end, int(end / _DRAWN_STEP) + 200), swept, self.t)
+        if end == swept[-1]:
+            return t, ""
         size, symbol = time_unit(t - t[0])
-        return t, f" Only the first {number((t[-1] - t[0]) / size)} {symbol} are shown." * bool(
-            end < swept[-1]
-        )
+        return t, f" Only the first {number((t[-1] - t[0]) / size)} {symbol} are shown."
 
     def fixed(self, t: Floats) -> Floats:
         """ITRF positions."""

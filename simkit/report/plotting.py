@@ -66,7 +66,7 @@ def to_figure(chart: Chart) -> Figure:
             handles[marks.style.name] = _draw(axes, marks, 1 + index / len(panel.marks))
         for x, y, text, anchor, colour, (right, down), halo in panel.labels:
             place: dict[str, Any] = {"textcoords": "offset points", "ha": _ALIGN[anchor], "va": "center"}
-            place["path_effects"] = [withStroke(linewidth=2, foreground=WHITE)] * halo
+            place["path_effects"] = [withStroke(linewidth=2, foreground=WHITE)] if halo else []
             offset = right * _POINT, -down * _POINT
             axes.annotate(text, (x, y), offset, color=colour, annotation_clip=False, **place, **_TEXT)
     if names := [style.name for style in chart.legend]:

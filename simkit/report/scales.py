@@ -48,7 +48,8 @@ def ratio(value: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
+    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -69,12 +70,12 @@ def between(low: float, high: float, label: str, most: int = 6, *, whole: bool =
     return Axis(low, high, label, [(value, number(value, 12)) for value in values.tolist()])
 
 
-def linear(values: ArrayLike, label: str, most: int = 6, *, whole: bool = False) -> Axis:
+def linear(values: ArrayLike, label: str, most: int = 6) -> Axis:
     """An axis that holds all of the finite values."""
     shown = _finite(values)
     low, high = (float(shown.min()), float(shown.max())) if len(shown) else (0.0, 0.0)
     margin = max(0.05 * (high - low), 1e-9 * abs(high)) if high > low else abs(high) / 2 or 1.0
-    return between(low - margin, high + margin, label, most, whole=whole)
+    return between(low - margin, high + margin, label, most)
 
 
 def symmetric(values: ArrayLike, label: str, most: int = 6) -> Axis:

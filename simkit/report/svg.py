@@ -33,7 +33,8 @@ _SIGNS = {
 
 def _text(x: float, y: float, text: str, anchor: str = "middle", more: str = "", turned: bool = False) -> str:
     """Text whose middle, in height, is at y."""
-    place = f'transform="translate({x:.1f} {y:.1f}){" rotate(-90)" * turned}"'
+    turn = " rotate(-90)" if turned else ""
+    place = f'transform="translate({x:.1f} {y:.1f}){turn}"'
     return f'<text {place} y="4" text-anchor="{anchor}"{more}>{escape(text)}</text>' if text else ""
 
 
@@ -95,7 +96,7 @@ def _panel(panel: Panel, index: int) -> Iterator[str]:
     yield _text(left + width / 2, top - 12, panel.title, more=' font-weight="bold"')
     for label in panel.labels:
         x, y = np.add(panel.pixels(label.x, label.y), label.shift)
-        halo = f' stroke="{WHITE}" stroke-width="2.5" paint-order="stroke"' * label.halo
+        halo = f' stroke="{WHITE}" stroke-width="2.5" paint-order="stroke"' if label.halo else ""
         yield _text(x, y, label.text, label.anchor, f' fill="{label.colour}"{halo}')
 
 

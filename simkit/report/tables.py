@@ -34,11 +34,13 @@ def parameters(saved: Saved) -> Table:
         if "error" in table:
             cells.append(f"{row['error'] / sigma:+.2f}" if sigma > 0 and np.isfinite(row["error"]) else "-")
         rows.append(cells)
-    header = ["parameter", *table.columns, *["error / sigma"] * ("error" in table)]
+    header = ["parameter", *table.columns]
+    if "error" in table:
+        header.append("error / sigma")
     caption = f"At {saved.scenario['time']['start']} UTC. The state is in GCRF."
-    return Table(
-        caption + " A fit that did not converge has no sigmas." * (not fit.converged), header, rows, 2
-    )
+    if not fit.converged:
+        caption += " A fit that did not converge has no sigmas."
+    return Table(caption, header, rows, 2)
 
 
 def residual_statistics(saved: Saved) -> Table:

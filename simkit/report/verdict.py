@@ -79,7 +79,7 @@ def _at_epoch(fit: SavedFit) -> Iterator[Finding]:
     error, solved = fit.epoch_error(), fit.names[:3] == ["x", "y", "z"]
     spread = f"{number(np.sqrt(fit.covariance.diagonal()[:3].sum()))} m" if solved else ""
     if error is None:
-        said = f"The position at the epoch has a formal uncertainty of {spread} (3D RMS). " * solved
+        said = f"The position at the epoch has a formal uncertainty of {spread} (3D RMS). " if solved else ""
         yield Finding(
             "plain",
             f"{said}There is no truth to check against: the sigmas hold only if the models are right.",

@@ -32,7 +32,7 @@ def _offset(given: Any) -> tuple[float, ...]:
     return Quantity(count=6).read(numbers)  # type: ignore[return-value]
 
 
-def _three(unit: str) -> BeforeValidator:
+def _per_axis(unit: str) -> BeforeValidator:
     """One value for all RTN axes, or three."""
 
     def read(given: Any) -> Any:
@@ -72,9 +72,9 @@ class Solver(Table):
 class ProcessNoise(Table):
     """For the filters. Each value is one for all axes, or three: radial, transverse, normal."""
 
-    spectral_density: Annotated[tuple[float, float, float], _three("m2/s3")] = (0.0, 0.0, 0.0)
+    spectral_density: Annotated[tuple[float, float, float], _per_axis("m2/s3")] = (0.0, 0.0, 0.0)
     """Of white accelerations (state noise compensation), in m2/s3."""
-    gauss_markov_sigma: Annotated[tuple[float, float, float], _three("m/s2")] | None = None
+    gauss_markov_sigma: Annotated[tuple[float, float, float], _per_axis("m/s2")] | None = None
     """Of first-order Gauss-Markov accelerations, in m/s2, which the filter then estimates."""
     correlation_time: Interval | None = None
     """Of those accelerations."""

@@ -48,7 +48,8 @@ def _toml(text: str, path: Path) -> dict[str, Any]:
         at = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1].strip()[:200] if at else ""
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Check the TOML syntax.")
-        raise InputError(f"{path}: {error}{f' in `{line}`' * bool(line)}. {hint}") from None
+        quoted = f" in `{line}`" if line else ""
+        raise InputError(f"{path}: {error}{quoted}. {hint}") from None
 
 
 def _manifest(text: str, path: Path) -> Any:

@@ -126,7 +126,8 @@ class Scenario(Sampling):
         try:
             scenario = cls.model_validate(dict(tables), context={"folder": folder})
         except ValidationError as error:
-            raise InputError(f"{source}: " * bool(source) + explain(error, tables)) from None
+            message = explain(error, tables)
+            raise InputError(f"{source}: {message}" if source else message) from None
         scenario._source = source
         return scenario
 

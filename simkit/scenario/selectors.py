@@ -58,7 +58,8 @@ def in_si(amount: Any, chosen: list[Parameter], label: str) -> list[float]:
     count = len(by_unit[chosen[0].unit])
     members = sum(parameter.group == chosen[0].group for parameter in chosen) if chosen[0].group else 1
     if count not in (1, members):
-        raise InputError(f"{label}: expected one value{f' or {members}' * (members > 1)}, got {count}.")
+        expected = f"one value or {members}" if members > 1 else "one value"
+        raise InputError(f"{label}: expected {expected}, got {count}.")
     return [by_unit[p.unit][index % count] * parse_unit(p.unit).factor for index, p in enumerate(chosen)]
 
 

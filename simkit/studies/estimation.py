@@ -112,6 +112,9 @@ def estimate(
             )
         for message in doubts:
             warn(message)
+        origin = "prior" if earlier else "orbit"
+        if first:
+            origin = first.method
         return Estimate(
             scenario,
             table,
@@ -119,7 +122,7 @@ def estimate(
             outcome,
             tuple(warnings),
             files + read,
-            origin="prior" if earlier else first.method if first else "orbit",
+            origin=origin,
             considered={parameter.name: parameter.value for parameter in held},
             consider=consider.effect(job, outcome, held) if held and outcome.converged else None,
             earlier_coverage=orbit.coverage if orbit else (),

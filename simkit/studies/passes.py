@@ -134,10 +134,11 @@ class Passes(Result):
             for site, count, *seconds, share in self.by_site.itertuples()
         ]
         partial = int((self.table["starts_before"] | self.table["ends_after"]).sum())
+        count = f"{len(self)} pass(es), {partial} partial," if partial else f"{len(self)} pass(es)"
+        sampled = f", sampled every {self.step:g} s" if self.step else ""
         return (
-            f"{printable(self.scenario.name)}: {len(self)} pass(es){f', {partial} partial,' * bool(partial)} "
-            f"from {first} to {last} UTC; {self.horizon} horizon"
-            f"{f', sampled every {self.step:g} s' if self.step else ''}.\n\n"
+            f"{printable(self.scenario.name)}: {count} from {first} to {last} UTC; "
+            f"{self.horizon} horizon{sampled}.\n\n"
             + table(["site", "passes", "mean s", "longest s", "total s", "% of window"], rows)
         )
 

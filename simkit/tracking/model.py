@@ -37,7 +37,8 @@ class MeasurementModel:
             if not isinstance(first.weight, float) or first.weight != 1:
                 self._scaled.append((member.rows, first.weight))
             for term in further:
-                places = slice(taken, taken := taken + len(member.rows))
+                places = slice(taken, taken + len(member.rows))
+                taken = places.stop
                 self._further.append((member.rows, places, term))
                 rows = np.arange(places.start, places.stop)
                 batches.append(Batch(term.kernel, member.site, member.path, member.t + term.shift, rows))

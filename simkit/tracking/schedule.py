@@ -64,9 +64,8 @@ def _in_time_order(unplaced: Sequence[Series]) -> tuple[list[Series], Floats]:
     order, rows = np.argsort(t, kind="stable"), np.empty(len(t), np.int64)
     rows[order] = np.arange(len(t))
     parts = np.split(rows, np.cumsum([len(series.t) for series in unplaced], dtype=np.int64))
-    return [dataclasses.replace(series, rows=own) for series, own in zip(unplaced, parts, strict=False)], t[
-        order
-    ]
+    placed = [dataclasses.replace(series, rows=own) for series, own in zip(unplaced, parts, strict=False)]
+    return placed, t[order]
 
 
 class Schedule:

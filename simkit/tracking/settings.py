@@ -88,10 +88,11 @@ class Tracking(Table):
         if given is None or "type" not in info.data:
             return None
         parts, key = OBSERVABLES[info.data["type"]].components, info.field_name or ""
-        unit = parts[0].unit + "/s" * key.endswith("drift")
+        unit = f"{parts[0].unit}/s" if key.endswith("drift") else parts[0].unit
         numbers: Any = Quantity(unit, count=0, positive=key not in ("bias", "drift")).read(given)
         if len(numbers) not in (1, len(parts)):
-            several = f", or one each for {', '.join(part.name for part in parts)}" * (len(parts) > 1)
+            names = ", ".join(part.name for part in parts)
+            several = f", or one each for {names}" if len(parts) > 1 else ""
             raise InputError(f"Expected one value{several}; got {len(numbers)}.")
         return numbers * (len(parts) // len(numbers))
 
@@ -113,8 +114,8 @@ class Tracking(Table):
             "frequency_offset": doppler,
         }
         for key, allowed in applies.items():
-            counted = " with a count interval" * (key == "rate" and self.count_interval is not None)
             if not allowed and getattr(self, key) != type(self).model_fields[key].default:
+                counted = " with a count interval" if key == "rate" and self.count_interval else ""
                 raise InputError(
                     f"'{key}' has no meaning for {self.chosen_path} {self.type}{counted}. Remove it."
                 )

@@ -16,6 +16,7 @@ from simkit.core.errors import InputError
 from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation.linear import triangularize
 
+_LONGEST_STEP = 300.0  # s, of the quadrature; it suits any Earth orbit
 GAUSS_MARKOV_NAMES = ("acceleration.radial", "acceleration.transverse", "acceleration.normal")
 
 
@@ -40,13 +41,11 @@ class ProcessNoise:
         gauss_markov_sigma: steady-state sigma on each RTN axis, m/s^2. The filter gains three states,
             which start at zero with this sigma, and act on the orbit to first order.
         correlation_time: of the Gauss-Markov accelerations, s.
-        max_step: the longest quadrature step, s. The default suits any Earth orbit.
     """
 
     spectral_density: tuple[float, float, float] = (0.0, 0.0, 0.0)
     gauss_markov_sigma: tuple[float, float, float] | None = None
     correlation_time: float | None = None
-    max_step: float = 300.0
 
     def __post_init__(self) -> None:
         if len(self.spectral_density) != 3 or not all(0 <= q < math.inf for q in self.spectral_density):
@@ -56,8 +55,8 @@ class ProcessNoise:
             raise InputError("Give gauss_markov_sigma and correlation_time together.")
         if sigma is not None and (len(sigma) != 3 or not all(0 < each < math.inf for each in sigma)):
             raise InputError("gauss_markov_sigma must be three positive numbers (R, T, N).")
-        if not (self.max_step > 0 and (time is None or time > 0)):
-            raise InputError("correlation_time and max_step must be positive.")
+        if time is not None and not time > 0:
+            raise InputError("correlation_time must be positive.")
 
     @property
     def is_zero(self) -> bool:
@@ -65,7 +64,7 @@ class ProcessNoise:
 
     def nodes(self, start: float, end: float) -> Floats:
         """The times at which `effect` needs the orbit: the quadrature nodes, then `end`."""
-        count = math.ceil((end - start) / min(self.max_step, self.correlation_time or math.inf))
+        count = math.ceil((end - start) / min(_LONGEST_STEP, self.correlation_time or math.inf))
         fractions = (np.arange(count)[:, None] + _NODES).ravel() / count
         return np.append(start + (end - start) * fractions, end)
 

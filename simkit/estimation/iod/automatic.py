@@ -83,13 +83,13 @@ def first_orbit(
     ranges: Floats | None = None,
     angle_sigma: float = 1e-4,
     range_sigma: float = 100.0,
-    polish: bool = True,
 ) -> FirstOrbit:
     """A first orbit about the Earth from any number of sightings, in any order, over any number of passes.
 
     Three well-spread sightings are taken from each of the longest passes, and from stretches that span
     several. Gibbs and Herrick-Gibbs are tried where there are ranges, Gauss and Gooding where there are
-    not. The winner has the least mean logarithm of squared residual over all the data: a logarithm,
+    not. Each candidate is fitted to its whole stretch, which averages the noise.
+    The winner has the least mean logarithm of squared residual over all the data: a logarithm,
     because even the right two-body orbit is far off a day later. Light time is neglected.
 
     Args:
@@ -99,7 +99,6 @@ def first_orbit(
         mu: m^3/s^2.
         ranges: (m,), m; NaN where a sighting has none.
         angle_sigma, range_sigma: rough noise, rad and m. They weight the residuals and scale the warnings.
-        polish: fit each candidate to its whole stretch, which averages the noise, before choosing.
 
     Raises:
         NoOrbitError: there are too few sightings, or no method finds an orbit.
@@ -118,7 +117,7 @@ def first_orbit(
         for orbit in sorted((each for each in found if math.isfinite(each.rms)), key=lambda each: each.rms):
             if not any(_alike(orbit, other, mu) for other in distinct):
                 distinct.append(orbit)
-        candidates += [_polished(data, orbit) for orbit in distinct] if polish else distinct
+        candidates += [_polished(data, orbit) for orbit in distinct]
     sample = _thinned(order, 500)
     scored = [(score, orbit) for orbit in candidates if math.isfinite(score := _score(data, orbit, sample))]
     if not scored:

@@ -76,9 +76,10 @@ def forces(saved: Saved) -> Chart:
         panel.labels.append(Label(along.high, levels[name], name, "start", colour, (8, place - level)))
         free = place + _LABEL_PITCH
     caption = "The size of each acceleration at the saved states of the true orbit."
-    caption += f" One state in {stride} is used." * (stride > 1)
-    caption += f" Zero at all of them: {', '.join(idle)}." * bool(idle)
-    caption += " Impulses, and burns that fall between states, do not show." * bool(
-        saved.scenario["forces"].get("manoeuvres")
-    )
+    if stride > 1:
+        caption += f" One state in {stride} is used."
+    if idle:
+        caption += f" Zero at all of them: {', '.join(idle)}."
+    if saved.scenario["forces"].get("manoeuvres"):
+        caption += " Impulses, and burns that fall between states, do not show."
     return Chart(caption, [panel])

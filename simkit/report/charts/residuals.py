@@ -57,7 +57,7 @@ def residuals(saved: Saved) -> Chart:
                 next(boxes),
                 along if kind == kinds[-1] else along.unlabelled(),
                 symmetric(reach, with_unit(kind, unit), 5),
-                title * (kind == kinds[0]),
+                title if kind == kinds[0] else "",
             )
             panel.band([along.low, along.high], -3 * sigma, 3 * sigma, _BAND)
             panel.add([along.low, along.high], 0, Style("line", GREY, 0.7))
@@ -75,13 +75,16 @@ def residuals(saved: Saved) -> Chart:
                 panel.labels.append(Label((along.low + along.high) / 2, reach / 2, "none could be computed"))
             panels.append(panel)
     caption = "Observed minus computed. After a good fit the points scatter about zero, with no pattern."
-    caption += " Where the sigmas of a type differ, each residual is divided by its own." * normalised
+    if normalised:
+        caption += " Where the sigmas of a type differ, each residual is divided by its own."
     if fit.is_filter:
         caption += (
             " On the left is the filter's first pass, in which an ekf or ukf follows its own predictions; "
             "on the right, the smoothed orbit."
         )
-    return Chart(caption + THINNED * thinned, panels)
+    if thinned:
+        caption += THINNED
+    return Chart(caption, panels)
 
 
 def iterations(saved: Saved) -> Chart:

@@ -24,7 +24,8 @@ def site_styles(saved: Saved, table: pd.DataFrame) -> dict[str, Style]:
     styles = dict.fromkeys(names, Style("dots", GREY, 3.4, counted(len(names) - _MOST_STYLES, "other site")))
     for index, name in enumerate(names[:_MOST_STYLES]):
         label = short(site_name(name))
-        label += f" ({index + 1})" * any(style.name == label for style in styles.values())
+        if any(style.name == label for style in styles.values()):
+            label += f" ({index + 1})"
         first = index < len(_COLOURS)
         styles[name] = Style("dots" if first else "squares", _COLOURS[index % len(_COLOURS)], 3.6, label)
     return styles

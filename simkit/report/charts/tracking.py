@@ -41,7 +41,7 @@ def _times(saved: Saved) -> dict[str, Floats]:
 
 
 def _some_of(shown: int, count: int) -> str:
-    return f" Only the first {shown} of {count:,} sites are shown." * (count > shown)
+    return f" Only the first {shown} of {count:,} sites are shown." if count > shown else ""
 
 
 def passes(saved: Saved) -> Chart:
@@ -124,7 +124,9 @@ def sky_plots(saved: Saved) -> Chart:
         f"Azimuth and elevation (deg) of the {course.name} at the times of the observations. "
         "The centre is overhead and the outer ring is the horizon."
     )
-    caption += " Only some of the times are drawn." * sampled + _some_of(len(names), len(times))
+    if sampled:
+        caption += " Only some of the times are drawn."
+    caption += _some_of(len(names), len(times))
     return Chart(caption, panels, below=8)
 
 
@@ -144,4 +146,6 @@ def doppler_curves(saved: Saved) -> Chart:
         thinned |= scatter(panel, x, y, rows["site"], styles)
         panels.append(panel)
     caption = "As observed. A satellite that recedes has a positive range rate and a negative Doppler shift."
-    return Chart(caption + THINNED * thinned, panels)
+    if thinned:
+        caption += THINNED
+    return Chart(caption, panels)

@@ -58,10 +58,8 @@ def nees(saved: Saved) -> Chart:
         "NEES is a trial's squared error, weighted by its own covariance. Trials to the right of the "
         "chi-square curve mean a covariance that is too small."
     )
-    beyond = np.count_nonzero(found > end)
-    caption += f" {beyond:,} of {count:,} trials lie beyond the histogram, up to {number(found[-1])}." * bool(
-        beyond
-    )
+    if beyond := np.count_nonzero(found > end):
+        caption += f" {beyond:,} of {count:,} trials lie beyond the histogram, up to {number(found[-1])}."
     return Chart(caption, [left, right])
 
 
@@ -148,7 +146,9 @@ def error_scatter(saved: Saved) -> Chart:
         "Estimate minus truth at the epoch; the state is in GCRF. The formal ellipse is that of the trials' "
         "mean covariance, and should hold about 98.9 % of them."
     )
-    return Chart(caption + THINNED * thinned, panels)
+    if thinned:
+        caption += THINNED
+    return Chart(caption, panels)
 
 
 def sweep(saved: Saved) -> Chart:
@@ -175,5 +175,6 @@ def sweep(saved: Saved) -> Chart:
     panel = Panel(next(boxes), along, up.unlabelled() if panels else up)
     _against_intervals(panel, values, low, high)
     caption = f"One row for each value of {', '.join(keys)}. Trials that failed are not counted."
-    caption += f" Only the first {len(cases)} of {len(every):,} cases are shown." * (len(cases) < len(every))
+    if len(cases) < len(every):
+        caption += f" Only the first {len(cases)} of {len(every):,} cases are shown."
     return Chart(caption, [*panels, panel])

@@ -85,7 +85,9 @@ def rtn_error(saved: Saved) -> Chart:
             panel.add(x[known], table[column][known], Style("line", BLUE, 1.4, "estimate minus truth"))
     caption = "The fitted position's formal uncertainty along the arc"
     caption += ", and its error." if "error_r_m" in table else ". There is no truth to compare it with."
-    return Chart(caption + " Both are after smoothing." * (fit.is_filter and "error_r_m" in table), panels)
+    if fit.is_filter and "error_r_m" in table:
+        caption += " Both are after smoothing."
+    return Chart(caption, panels)
 
 
 def covariance_history(saved: Saved) -> Chart:
@@ -126,9 +128,8 @@ def correlations(saved: Saved) -> Chart:
         f"{matrix[first, second]:+.4f}, between {fit.names[first]} and {fit.names[second]}."
     )
     kept = np.sort(np.argsort(-others.max(axis=1), kind="stable")[:_MOST_CORRELATED])
-    caption += f" Of {len(matrix)} parameters, the {len(kept)} most correlated are shown." * (
-        len(kept) < len(matrix)
-    )
+    if len(kept) < len(matrix):
+        caption += f" Of {len(matrix)} parameters, the {len(kept)} most correlated are shown."
     matrix, count = matrix[kept][:, kept], len(kept)
     ticks = [(place, short(fit.names[index], 260)) for place, index in enumerate(kept)]
     side, widest = min(46 * count, 640), max(text_width(name) for _, name in ticks)

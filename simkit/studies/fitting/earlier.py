@@ -139,9 +139,8 @@ class Earlier:
     def _belief(self, names: list[str]) -> tuple[Floats, Floats]:
         """The mean of these parameters, and their partials by the unit errors of the prior and the noise."""
         rows, step = [self._begin.names.index(name) for name in names], self._step
-        return step.moved(self._begin.values)[rows], np.hstack(
-            [step.transition @ self._root, step.noise_root]
-        )[rows]
+        root = np.hstack([step.transition @ self._root, step.noise_root])
+        return step.moved(self._begin.values)[rows], root[rows]
 
     def fit(self, job: Job, solve: Callable[[Job], Outcome]) -> tuple[Job, Outcome]:
         """Solve `job` with this prior in place of its own, for the parameters that the two share."""

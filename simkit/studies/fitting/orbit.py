@@ -199,10 +199,8 @@ class FittedOrbit:
             filtered, smoothed = self._with_noise(propagator, t)
             covariances = smoothed.covariances[:, :6, :6], filtered.covariances[:, :6, :6]
             return Prediction(*label, smoothed.values[:, :6], *covariances)
-        start, n = (
-            self._with_state(*self.considered[1:]) if self.considered else self.initial,
-            len(self.initial.names),
-        )
+        start = self._with_state(*self.considered[1:]) if self.considered else self.initial
+        n = len(self.initial.names)
         known = np.empty(0) if self.run is None else self.run.times
         motion = Dynamics(propagator, start.names, self.held, strict=True).propagate(
             start.values[None], 0.0, np.append(t, known), partials=True

@@ -35,7 +35,8 @@ class _Study:
     """The trials of one scenario. Making one checks all its input, and writes nothing."""
 
     def __init__(self, scenario: Scenario, folder: Path | None, case: str = "") -> None:
-        self.scenario, self.folder, self._lead = scenario, folder, f"With {case}: " * bool(case)
+        self.scenario, self.folder = scenario, folder
+        self._warning_prefix = f"With {case}: " if case else ""
         self.manifest = manifest(scenario, MonteCarlo.job, ())
         self.store = Store(folder, self.manifest, [".parts"])
         self.store.open(self.manifest, RESULTS)
@@ -72,7 +73,7 @@ class _Study:
         found = tally.statistics(scenario.montecarlo.false_alarm)
         found |= {"predicted_t_s": scorer.forecast.t if scorer.forecast else None, "considered": considered}
         kinds = found["trial_warnings"][:_MOST_WARNINGS]
-        raised = [self._lead + verdict.counted(entry, tally.trials) for entry in kinds]
+        raised = [self._warning_prefix + verdict.counted(entry, tally.trials) for entry in kinds]
         for message in raised:
             warn(message)
         return MonteCarlo(

@@ -126,10 +126,11 @@ class MonteCarlo(Result):
         return pd.DataFrame([{key: _cell(value) for key, value in row.items()} for row in self.sweep])
 
     def __repr__(self) -> str:
+        cases = f"; {len(self.sweep)} cases" if self.sweep else ""
         return (
             f"<MonteCarlo {self.scenario.name!r}: {'consistent' if self.consistent else 'NOT consistent'}, "
             f"{self.converged} of {self.trials} converged, mean NEES {self.mean_nees:.4g} for {self.dof}"
-            f"{f'; {len(self.sweep)} cases' * bool(self.sweep)}>"
+            f"{cases}>"
         )
 
     def _sweep_table(self) -> str:

@@ -56,9 +56,9 @@ class Tabulator:
         self.sampler, self._fingerprint, scenario = sampler, fingerprint, sampler.scenario
         self._epoch = scenario.epoch
         by_pass = any(entry.pass_bias or entry.pass_drift for entry in scenario.tracking)
-        self.tables = ("observations", "truth", *["pass_errors"] * by_pass, "samples")
+        self.tables = ("observations", "truth", *(["pass_errors"] if by_pass else []), "samples")
         # The labels depend on the scenario alone, so a table of no rows gives every part its columns.
-        self._none = sampler.dispersion.instant.observations(Streams(scenario.seed)).take(slice(0))
+        self._no_rows = sampler.dispersion.instant.observations(Streams(scenario.seed)).take(slice(0))
 
     @property
     def part_size(self) -> int:
@@ -84,7 +84,7 @@ class Tabulator:
     def _observations(self, samples: Sequence[Sample]) -> Any:
         import pyarrow as pa
 
-        tables = [self._none, *(sample.observations or self._none for sample in samples)]
+        tables = [self._no_rows, *(sample.observations or self._no_rows for sample in samples)]
         times = np.concatenate([own.times for own in tables])
         factors = np.concatenate([file_factors(own.types) for own in tables])
         columns = {
@@ -96,7 +96,7 @@ class Tabulator:
         }
         for name, key in (("value", "values"), ("sigma", "sigmas"), ("truth", "truth")):
             columns[name] = np.concatenate([getattr(own, key) for own in tables]) / factors
-        for name in self._none.labels:
+        for name in self._no_rows.labels:
             label = np.concatenate([own.labels[name] for own in tables])
             columns[name] = pa.array(label, pa.string() if label.dtype == object else None)
         units = {"t_s": "s", **dict.fromkeys(("value", "sigma", "truth"), "by type"), **_LABEL_UNITS}

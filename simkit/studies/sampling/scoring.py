@@ -79,7 +79,8 @@ class Scorer:
             "converged": np.zeros(count, bool),
             "nees": np.full(count, np.nan),
             **{name: np.zeros(count, np.int64) for name in ("iterations", "observations", "rejected")},
-            **{name: np.full(count, np.nan) for name in ("weighted_rms", "mean_nis")[: 1 + self.is_filter]},
+            "weighted_rms": np.full(count, np.nan),
+            **({"mean_nis": np.full(count, np.nan)} if self.is_filter else {}),
             **{name: np.full(count, "", object) for name in ("reason", "warnings")},
         }
         for index, trial in enumerate(trials):

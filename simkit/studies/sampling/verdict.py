@@ -12,7 +12,9 @@ _FEW_TRIALS = 16  # with fewer, sigmas that are half what they should be can pas
 def _factor(ratio: float) -> str:
     """How wrong sigmas are, when the errors are `ratio` times as large."""
     size, sense = (ratio, "small") if ratio > 1 else (1 / max(ratio, 1e-300), "large")
-    return f"{size:.{2 if size < 1.5 else 1 if size < 20 else 0}f} times too {sense}"
+    if size < 1.5:
+        return f"{size:.2f} times too {sense}"
+    return f"{size:.{1 if size < 20 else 0}f} times too {sense}"
 
 
 def _outside(row: Mapping[str, Any], key: str) -> bool:
@@ -34,7 +36,8 @@ def _faults(rows: list[dict[str, Any]], places: Mapping[str, str], lead: str) ->
     ]
     for start, phrases in (("sigmas are", sizes), ("the estimate is biased by", shifts)):
         if phrases:
-            more = f", and likewise for {len(phrases) - _MOST_NAMED} more" * (len(phrases) > _MOST_NAMED)
+            unnamed = len(phrases[_MOST_NAMED:])
+            more = f", and likewise for {unnamed} more" if unnamed else ""
             yield f"{lead}, {start} {', '.join(phrases[:_MOST_NAMED])}{more}."
 
 
@@ -80,9 +83,9 @@ def _of_nis(mean: float, interval: list[float] | None) -> str:
     return f"The mean NIS is {mean:.4f}, {side} its interval of {interval[0]:.4f} to {interval[1]:.4f}."
 
 
-def counted(entry: Mapping[str, Any], total: int, noun: str = "trial") -> str:
+def counted(entry: Mapping[str, Any], total: int) -> str:
     """One kind of message, with how often it came."""
-    return f"In {entry['count']} of {total} {noun}s, such as {noun} {entry['first']}: {entry['message']}"
+    return f"In {entry['count']} of {total} trials, such as trial {entry['first']}: {entry['message']}"
 
 
 def sentences(found: Mapping[str, Any]) -> list[str]:
@@ -91,7 +94,7 @@ def sentences(found: Mapping[str, Any]) -> list[str]:
     said = [_headline(found, all(test["passed"] for test in found["tests"]))]
     if converged < trials:
         numbers = ", ".join(map(str, found["failed"][:_MOST_NUMBERS]))
-        more = " and more" * (trials - converged > _MOST_NUMBERS)
+        more = " and more" if trials - converged > _MOST_NUMBERS else ""
         said.append(f"{trials - converged} trials failed, and are not in the statistics: {numbers}{more}.")
         said += [counted(entry, trials).rstrip(".") + "." for entry in found["failures"][:_MOST_NAMED]]
     if not converged:
