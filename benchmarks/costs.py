@@ -5,26 +5,18 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 import simkit
-from benchmarks.timing import case, duration, median_time, nudged, nudged_scenarios, show
+from benchmarks.timing import case, duration, measure_command, median_time, nudged, nudged_scenarios, show
 from simkit.dynamics.propagation import propagate_many
 from simkit.environment import tables
 from simkit.studies.truth import TruthModel
 
 DAY = (0.0, 86400.0)
-# A process counts the memory of the one that it was forked from, so commands start from this small one.
-_LAUNCHER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[2:], check=True)
-open(sys.argv[1], "w").write(str(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))
-"""
 _VECTOR_CODE = """
 import simkit
 from simkit.dynamics.integrator import stepping
@@ -111,22 +103,9 @@ def growth() -> None:
 
 
 def _command(cache: str, *arguments: str) -> tuple[float, float]:
-    """Seconds and peak megabytes of a new process."""
-    start, environment = time.perf_counter(), os.environ | {"SIMKIT_CACHE": cache}
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    call = [
-        sys.executable,
-        "-S",
-        "-c",
-        _LAUNCHER,
-        f"{cache}/peak",
-        sys.executable,
-        "-m",
-        "simkit",
-        *arguments,
-    ]
-    subprocess.run(call, cwd=cache, env=environment, check=True, **quiet)
-    return time.perf_counter() - start, int(Path(cache, "peak").read_text()) / 1024
+    """Seconds and peak megabytes of a command that has this folder as its cache."""
+    environment = os.environ | {"SIMKIT_CACHE": cache}
+    return measure_command(*arguments, cwd=cache, env=environment, stderr=subprocess.DEVNULL)
 
 
 def start_up() -> None:

@@ -4,24 +4,15 @@ python -m benchmarks sampling
 """
 
 import json
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.timing import DATA, duration, show
+from benchmarks.timing import DATA, duration, measure_command, show
 
 STUDY = ("montecarlo", DATA / "cases/montecarlo.toml", "--no-report")
 DENSE = ("dataset", "leo-population", "--set", "tracking.*.step=1")
 _ROWS_PER_DENSE_SAMPLE = 9000  # a little under the mean
-# A small launcher, since a process's peak counts the memory of the one that it was forked from.
-_LAUNCHER = (
-    "import resource, subprocess, sys;"
-    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 class Run(NamedTuple):
@@ -32,12 +23,9 @@ class Run(NamedTuple):
 
 def _run(*arguments: object, workers: int = 1) -> Run:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "simkit", *arguments, "--workers", workers, "-o", folder]
-        began = time.perf_counter()
-        peak = int(subprocess.check_output([sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]))
-        seconds = time.perf_counter() - began
+        seconds, megabytes = measure_command(*arguments, "--workers", workers, "-o", folder)
         result = json.loads((Path(folder) / f"{arguments[0]}.json").read_text())
-    return Run(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), result)
+    return Run(seconds, megabytes, result)
 
 
 def two_workers(trials: int = 30_000) -> float:

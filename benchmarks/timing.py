@@ -1,6 +1,8 @@
 """What the benchmarks share: cases, a stopwatch and a way to print."""
 
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +15,12 @@ from simkit.core.arrays import Floats
 from simkit.studies.printing import table
 
 DATA = Path(__file__).resolve().parent.parent / "tests/data"
+# A small launcher, since a process's peak counts the memory of the one that it was forked from.
+_LAUNCHER = (
+    "import resource, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def case(name: str) -> simkit.Scenario:
@@ -40,6 +48,14 @@ def median_time(work: Callable[[Any], Any], inputs: Sequence[Any], warm_ups: int
         work(given)
         times.append(time.perf_counter() - start)
     return statistics.median(times[warm_ups:])
+
+
+def measure_command(*arguments: object, **options: Any) -> tuple[float, float]:
+    """Seconds for a `simkit` command in a new process, and the peak megabytes of its largest process."""
+    call = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, "-m", "simkit", *map(str, arguments)]
+    start = time.perf_counter()
+    peak = int(subprocess.check_output(call, **options))
+    return time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def duration(seconds: float) -> str:

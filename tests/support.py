@@ -1,4 +1,4 @@
-"""Helpers that several test modules use."""
+"""Paths, scenarios and functions that several test modules use."""
 
 import tomllib
 from pathlib import Path
@@ -7,10 +7,14 @@ import pytest
 
 import simkit
 from simkit.cli import main
+from simkit.dynamics.propagation import propagate_many
+from simkit.dynamics.trajectory import survivor
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
-REFERENCE = ROOT / "tests/data/reference"
+DATA = ROOT / "tests/data"
+REFERENCE = DATA / "reference"
+BENCHMARK = DATA / "cases/montecarlo.toml"
 
 
 def shared(relative):
@@ -28,7 +32,7 @@ def reference(case):
 
 def scenario(**tables):
     """A six-hour low orbit tracked from three sites, with these tables in place of its own."""
-    base = tomllib.loads((ROOT / "tests/data/cases/montecarlo.toml").read_text())
+    base = tomllib.loads(BENCHMARK.read_text())
     base["time"]["duration"] = "6 h"
     del base["estimate"]
     return simkit.Scenario(**{key: value for key, value in (base | tables).items() if value is not None})
@@ -39,3 +43,8 @@ def command(*arguments):
     with pytest.raises(SystemExit) as stop:
         main([str(argument) for argument in arguments])
     return stop.value.code
+
+
+def propagate_state(model, state, span, *, changed=None, **options):
+    """`propagate_many` for one orbit; raises `OrbitEndedError` if it re-enters."""
+    return survivor(propagate_many(model, state, span, changed=[changed or {}], **options))

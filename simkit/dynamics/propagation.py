@@ -220,25 +220,6 @@ def propagate_many(
     return arcs
 
 
-def propagate_state(
-    model: ForceModel,
-    state: ArrayLike,
-    span: tuple[float, float],
-    *,
-    start: float = 0.0,
-    changed: Mapping[str, float] | None = None,
-    solved: Sequence[str] | None = None,
-    tolerance: float = TOLERANCE,
-) -> Arc:
-    """`propagate_many` for one orbit; raises `OrbitEndedError` if it re-enters."""
-    (arc,) = propagate_many(
-        model, state, span, start=start, changed=[changed or {}], solved=solved, tolerance=tolerance
-    )
-    if isinstance(arc, OrbitEndedError):
-        raise arc
-    return arc
-
-
 @dataclass(frozen=True, eq=False)
 class NumericalPropagator:
     """A force model as a `Propagator`."""

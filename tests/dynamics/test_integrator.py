@@ -11,11 +11,11 @@ from scipy.integrate import solve_ivp
 from simkit.core.constants import EARTH_MU
 from simkit.dynamics.elements import Keplerian, mean_from_true, true_from_mean
 from simkit.dynamics.model import DEFAULT_FORCES, ForceModel, Forces
-from simkit.dynamics.propagation import propagate_many, propagate_state
+from simkit.dynamics.propagation import propagate_many
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.environment import tables, time
-from tests.support import ROOT
+from tests.support import ROOT, propagate_state
 
 DAY = 86400.0
 LOW = Keplerian(6.8e6, 0.001, 0.9, 0.3, 1.0, 2.0)

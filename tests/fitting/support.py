@@ -7,11 +7,9 @@ import numpy as np
 import pytest
 
 import simkit
-from simkit.cli import main
 from simkit.estimation.covariance import nees
-from tests.support import ROOT
+from tests.support import BENCHMARK
 
-DATA = ROOT / "tests" / "data"
 QUIET = pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
 
 
@@ -21,14 +19,7 @@ def toml(path):
 
 def low_orbit(changes=None):
     """Six hours of range and range rate from three sites, with seven parameters."""
-    return simkit.load(DATA / "cases" / "montecarlo.toml").updated({"time.duration": "6 h"} | (changes or {}))
-
-
-def command(*arguments):
-    """The exit status of the command line."""
-    with pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    return stop.value.code
+    return simkit.load(BENCHMARK).updated({"time.duration": "6 h"} | (changes or {}))
 
 
 def saved(folder):

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 import simkit
 from simkit.environment.orientation import IersOrientation
 from simkit.environment.tables import _build
-from tests.fitting.support import DATA, QUIET, assert_same_fit, command, saved, toml, warned
+from tests.fitting.support import QUIET, assert_same_fit, saved, toml, warned
+from tests.support import DATA, command
 
 pytestmark = QUIET
 EXPECTED = toml(DATA / "kaena" / "expected.toml")

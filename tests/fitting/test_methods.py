@@ -8,8 +8,8 @@ import pytest
 
 import simkit
 from simkit.dynamics.elements import rtn_rotation
-from tests.fitting.support import DATA, QUIET, assert_same_fit, command, distance, low_orbit, warned
-from tests.support import ROOT
+from tests.fitting.support import QUIET, assert_same_fit, distance, low_orbit, warned
+from tests.support import DATA, ROOT, command
 
 pytestmark = QUIET
 OFF = {"estimate.offset": [100, -80, 50, 0.1, -0.05, 0.08]}

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simkit
-from tests.fitting.support import QUIET, command, low_orbit
+from tests.fitting.support import QUIET, low_orbit
+from tests.support import command
 
 pytestmark = QUIET
 COMB = [[a + d, e] for a in range(0, 360, 20) for d, e in ((0, 60), (9, 60), (9.5, 3), (10, 60))]

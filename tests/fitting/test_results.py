@@ -9,7 +9,8 @@ import simkit
 from simkit.estimation.filters.sequential import FilterOptions, run_filter
 from simkit.studies.fitting.filter_model import FilterModel
 from simkit.studies.fitting.saved import read_estimate
-from tests.fitting.support import DATA, QUIET, command, distance, low_orbit, saved
+from tests.fitting.support import QUIET, distance, low_orbit, saved
+from tests.support import DATA, command
 
 pytestmark = QUIET
 NOISES = [{"spectral_density": 1e-10}, {"gauss_markov_sigma": 1e-7, "correlation_time": "1 h"}, None]

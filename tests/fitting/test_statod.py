@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import simkit
 from simkit.studies.fitting.saved import read_estimate
-from tests.fitting.support import QUIET, command, distance, saved, toml, warned
-from tests.support import shared
+from tests.fitting.support import QUIET, distance, saved, toml, warned
+from tests.support import command, shared
 
 pytestmark = QUIET
 TYPES = ("range", "range_rate")

@@ -12,9 +12,9 @@ from simkit.core.constants import EARTH_MU, EARTH_ROTATION_RATE
 from simkit.core.errors import InputError, SimkitWarning
 from simkit.core.files import stamp
 from simkit.dynamics.model import ForceModel
-from simkit.dynamics.propagation import propagate_state
 from simkit.environment import space_weather
 from tests.forces.cases import DATA, STATES, TIMES, alone, model, relative_error
+from tests.support import propagate_state
 
 QUIET, STORM = "2009-12-03", "2015-03-17"
 ISS = np.array([6.783e6, 0, 0, 0, 4760.0, 6008.0])

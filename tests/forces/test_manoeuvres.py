@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from simkit.core.errors import SimkitWarning
-from simkit.dynamics.propagation import propagate_state
 from tests.forces.cases import BURN, IMPULSES, STATES, TIMES, alone, model, orekit, relative_error
+from tests.support import propagate_state
 
 MILLIMETRE = np.repeat([1e-3, 1e-6], 3)  # and the speed that makes one in 1000 s
 FLIGHTS = {"impulses": IMPULSES, "burn": BURN}

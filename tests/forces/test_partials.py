@@ -5,8 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from simkit.dynamics.propagation import propagate_many, propagate_state
+from simkit.dynamics.propagation import propagate_many
 from tests.forces.cases import BOX, BOX_WING, BURN, DATA, STATES, TIMES, alone, model
+from tests.support import propagate_state
 
 FREE_PANEL = {"area": 15, "normal": "sun", "specular": 0.1, "diffuse": 0.2, "lift": 0.3}
 LIFTING = {"cr": 1.1, "plates": [*(plate | {"lift": 0.2} for plate in BOX_WING["plates"]), FREE_PANEL]}

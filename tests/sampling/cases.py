@@ -7,9 +7,8 @@ import time
 import pandas as pd
 
 import simkit
-from tests.support import ROOT
+from tests.support import BENCHMARK
 
-BENCHMARK = ROOT / "tests/data/cases/montecarlo.toml"
 PATIENCE = 120  # s; only a failing test waits this long
 
 

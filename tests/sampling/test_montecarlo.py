@@ -13,8 +13,8 @@ from simkit.dynamics.elements import rtn_rotation
 from simkit.studies.sampling.montecarlo import montecarlo
 from simkit.studies.sampling.replay import replay
 from simkit.studies.sampling.trials import Experiment
-from tests.sampling.cases import BENCHMARK, assert_identical, benchmark
-from tests.support import command
+from tests.sampling.cases import assert_identical, benchmark
+from tests.support import BENCHMARK, command
 
 pytestmark = pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
 AXES = ("radial", "along_track", "cross_track")

@@ -21,16 +21,8 @@ from simkit.studies.sampling import scoring
 from simkit.studies.sampling.dataset import dataset
 from simkit.studies.sampling.montecarlo import montecarlo
 from simkit.studies.sampling.trials import Experiment
-from tests.sampling.cases import (
-    BENCHMARK,
-    PATIENCE,
-    assert_identical,
-    benchmark,
-    start,
-    visible_files,
-    wait_until,
-)
-from tests.support import ROOT, command
+from tests.sampling.cases import PATIENCE, assert_identical, benchmark, start, visible_files, wait_until
+from tests.support import BENCHMARK, ROOT, command
 
 pytestmark = pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
 TRIALS = 400

@@ -19,10 +19,15 @@ from simkit.estimation.problem import Problem
 
 Method: TypeAlias = Literal["ckf", "joseph", "potter", "ekf", "ukf"]
 
+# All in sigmas.
+_NOISE_FLOOR = 0.1  # moves that stop shrinking below this are the model's numerical noise
+_LINEAR_ENOUGH = 1.0  # an "ekf" or "ukf" pass stands if relinearising moves it by less
+_SPREAD = math.sqrt(3)  # of the sigma points about the mean
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FilterOptions:
-    """Settings of `run_filter`. Tolerances are Mahalanobis distances between two smoothed histories.
+    """Settings of `run_filter`. The tolerance is a Mahalanobis distance between two smoothed histories.
 
     Attributes:
         method: "ckf", "joseph" or "potter" about a reference orbit; square-root "ekf" or "ukf".
@@ -35,10 +40,7 @@ class FilterOptions:
         iterate: if false, make one pass and do not test its linearisation.
         max_passes: limit on the passes.
         tolerance: converged when a pass moves the estimate by less than this.
-        noise_floor: or when the moves stop shrinking below this, for a model with numerical noise.
-        linearity_tolerance: an "ekf" or "ukf" pass stands if relinearising moves it by less than this.
         max_rms: residuals with a larger weighted RMS mean divergence.
-        spread: distance of the sigma points from the mean, in sigmas.
     """
 
     method: Method = "potter"
@@ -49,23 +51,12 @@ class FilterOptions:
     iterate: bool = True
     max_passes: int = 15
     tolerance: float = 0.01
-    noise_floor: float = 0.1
-    linearity_tolerance: float = 1.0
     max_rms: float = 1e4
-    spread: float = math.sqrt(3)
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
             raise InputError(f"Unknown filter {self.method!r}. {suggest(self.method, get_args(Method))}")
-        for key in (
-            "gate",
-            "max_passes",
-            "tolerance",
-            "noise_floor",
-            "linearity_tolerance",
-            "max_rms",
-            "spread",
-        ):
+        for key in ("gate", "max_passes", "tolerance", "max_rms"):
             if not getattr(self, key) > 0:
                 raise InputError(f"{key} is {getattr(self, key)}; it must be positive.")
 
@@ -136,8 +127,6 @@ class _Run:
         self.problem, self.options, self.method = problem, options, options.method
         self.system = system = System(problem, model, epoch, options.process_noise, options.report_times)
         size, count = len(system.names), system.times.size
-        if options.method == "ukf" and options.spread**2 > 2 * size:
-            raise InputError(f"With {size} states, spread must not exceed {math.sqrt(2 * size):.3g}.")
         self.free = np.flatnonzero(~problem.prior.constrained)
         self.warnings: list[str] = []
         self.root = self._prior_root()
@@ -250,7 +239,7 @@ class _Run:
         if first == "ekf":
             sweep.extended()
         elif first == "ukf":
-            sweep.unscented(options.spread)
+            sweep.unscented(_SPREAD)
         else:
             sweep.about(system.coast(guess))
         self._adopt(sweep, sweep.finish(retrace=first != "reference"))
@@ -264,7 +253,7 @@ class _Run:
             outcome = sweep.finish()
             moved = outcome[2].distance(self.smoothed.values)
             if len(self.passes) == 1 and first != "reference":
-                if moved <= options.linearity_tolerance:
+                if moved <= _LINEAR_ENOUGH:
                     return True, f"one pass sufficed: relinearising would move it by {moved:.2g} sigma"
                 self.method, self.miss = "potter", f"nonlinearity left it {moved:.3g} sigma off"
                 self.warnings.append(
@@ -274,7 +263,7 @@ class _Run:
             self._adopt(sweep, outcome)
             if moved <= options.tolerance:
                 return True, f"the last pass moved the estimate by less than {options.tolerance:g} sigma"
-            if previous <= moved <= options.noise_floor:
+            if previous <= moved <= _NOISE_FLOOR:
                 return True, "the passes reached the numerical noise of the model"
             previous = moved
         return False, f"the limit of {options.max_passes} passes was reached"

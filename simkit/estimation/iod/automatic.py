@@ -88,9 +88,9 @@ def first_orbit(
 
     Three well-spread sightings are taken from each of the longest passes, and from stretches that span
     several. Gibbs and Herrick-Gibbs are tried where there are ranges, Gauss and Gooding where there are
-    not. Each candidate is fitted to its whole stretch, which averages the noise.
-    The winner has the least mean logarithm of squared residual over all the data: a logarithm,
-    because even the right two-body orbit is far off a day later. Light time is neglected.
+    not. Each candidate is fitted to its whole stretch, which averages the noise. The winner has the least
+    mean logarithm of squared residual over all the data: a logarithm, because even the right two-body orbit
+    is far off a day later. Light time is neglected.
 
     Args:
         times: (m,), s.
