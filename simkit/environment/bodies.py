@@ -33,8 +33,9 @@ BODIES = {
     "uranus": Body(7, 5.7945564e15),
     "neptune": Body(8, 6.8365271005803989e15),
 }
-_EARTH = 399
-_SPICE_LOCK = threading.Lock()  # SPICE keeps one pool of kernels a process, and is not thread-safe
+EARTH_ID = 399
+# SPICE keeps one pool of kernels and one table of open files a process. Hold this for every call to it.
+SPICE_LOCK = threading.Lock()
 
 
 def default_kernels() -> list[Path]:
@@ -51,12 +52,12 @@ def positions(names: Sequence[str], instants: Ints, kernels: Sequence[Path] = ()
     whole, fraction = time.julian_date(instants, "TDB")
     seconds = (whole - 2451545.0) * DAY + fraction * DAY
     paths = [str(path) for path in kernels or default_kernels()]
-    with _SPICE_LOCK:
+    with SPICE_LOCK:
         try:
             for path in paths:
                 spiceypy.furnsh(path)
             found = [
-                [spiceypy.spkgps(BODIES[n].naif_id, t, "J2000", _EARTH)[0] for n in names] for t in seconds
+                [spiceypy.spkgps(BODIES[n].naif_id, t, "J2000", EARTH_ID)[0] for n in names] for t in seconds
             ]
         except SpiceyError as error:
             first, last = (text[:10] for text in time.format_times(instants[[0, -1]]))

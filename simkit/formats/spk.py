@@ -23,12 +23,12 @@ from simkit.core.files import replacing
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
+from simkit.environment.bodies import EARTH_ID, SPICE_LOCK
 from simkit.formats import names, states
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
 from simkit.formats.spk_fit import best_scheme
 
 TOLERANCE = 1e-3  # m
-_EARTH = 399
 _J2000 = 43_200 * time.SECOND - 32_184_000_000  # noon TT on 2000-01-01
 _STATE_TABLES = (9, 13)  # the segment types that store states at times of their own
 _MOST_SEGMENTS = 100_000
@@ -89,11 +89,11 @@ def _nearest_instants(ets: Floats) -> Ints:
 
 
 @contextmanager
-def _scratch(place: str) -> Iterator[Path]:
-    """A short name for SPICE to use, since it cuts long ones; its errors become ours."""
+def _using_spice(place: str) -> Iterator[Path]:
+    """Hold SPICE, and yield a short file name for it, since it cuts long ones. Its errors become ours."""
     from spiceypy.utils.exceptions import SpiceyError
 
-    with tempfile.TemporaryDirectory() as folder:
+    with SPICE_LOCK, tempfile.TemporaryDirectory() as folder:
         try:
             yield Path(folder) / "orbit.bsp"
         except SpiceyError as error:
@@ -106,7 +106,7 @@ def write(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
     import spiceypy as spice
 
     spans = states.smooth_spans(ephemeris, "An SPK")
-    if not -(2**31) < options.naif_id < 2**31 or options.naif_id == _EARTH:
+    if not -(2**31) < options.naif_id < 2**31 or options.naif_id == EARTH_ID:
         raise InputError(
             f"{options.naif_id} cannot be a satellite's NAIF id. Give a negative one, such as -999."
         )
@@ -119,7 +119,7 @@ def write(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
     plain = names.stand_ins([options.name], spaces=True)
     notes = ["Earth-centred J2000 (GCRF) states. Convert UTC with str2et.", *names.notes(plain)]
     worst = 0.0
-    with _scratch(path.name) as scratch:
+    with _using_spice(path.name) as scratch:
         handle = spice.spkopn(str(scratch), "simkit", 0)
         try:
             spice.dafac(handle, [note for note in notes if len(note) < 1000])
@@ -131,7 +131,7 @@ def write(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
                 ets[[0, -1]] += _MARGIN * _resolution(ets[[0, -1]]) * [-1, 1]
                 stored = _slide(vectors, _ahead(ets, instants)) * _per_et_second(ets) / 1e3
                 (spice.spkw13 if scheme.hermite else spice.spkw09)(
-                    *(handle, options.naif_id, _EARTH, "J2000", ets[0], ets[-1], plain[options.name][:40]),
+                    *(handle, options.naif_id, EARTH_ID, "J2000", ets[0], ets[-1], plain[options.name][:40]),
                     *(scheme.degree, len(ets), stored, ets),
                 )
                 worst = max(worst, error)
@@ -209,13 +209,13 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
     """The states of one object about the Earth: those stored, or else samples every `options.step`."""
     import spiceypy as spice
 
-    with _scratch(source.name) as scratch:
+    with _using_spice(source.name) as scratch:
         scratch.write_bytes(source.data)
         handle = spice.dafopr(str(scratch))
         try:
-            segments = [segment for segment in _segments(source, handle) if segment.centre == _EARTH]
+            segments = [segment for segment in _segments(source, handle) if segment.centre == EARTH_ID]
             if not segments:
-                raise InputError(f"{source.name} has no segment about the Earth (NAIF id {_EARTH}).")
+                raise InputError(f"{source.name} has no segment about the Earth (NAIF id {EARTH_ID}).")
             comments = re.findall(rb"The name [ -~]+", source.data[1024:8192])
             full = {
                 plain[:40].strip(): name
