@@ -60,8 +60,8 @@ def toml_value(text: str) -> Any:
         return text.strip()
 
 
-def open_scenario(name: str, changes: list[str] | None = None, **keys: Any) -> "Scenario":
-    """Load a scenario, with the changes of `--set` and those of `keys` that are not None."""
+def open_scenario(name: str, changes: list[str] | None = None) -> "Scenario":
+    """Load a scenario, with the changes of `--set`."""
     from simkit.scenario.loading import load
 
     scenario, edits = load(name), {}
@@ -70,7 +70,6 @@ def open_scenario(name: str, changes: list[str] | None = None, **keys: Any) -> "
         if not equals:
             raise InputError(f"--set {change!r} has no '='. Write it like --set 'time.duration=6 h'.")
         edits[key.strip()] = toml_value(value)
-    edits |= {key: value for key, value in keys.items() if value is not None}
     return scenario.updated(edits) if edits else scenario
 
 

@@ -37,9 +37,8 @@ def simulate(
     from simkit.studies import exports, simulation
 
     chosen = exports.check_formats(formats.split(","))
-    finish(
-        simulation.simulate(open_scenario(scenario, changes, seed=seed), noise=not no_noise), output, chosen
-    )
+    result = simulation.simulate(open_scenario(scenario, changes), noise=not no_noise, seed=seed)
+    finish(result, output, chosen)
 
 
 COMMANDS = (propagate, simulate)

@@ -34,6 +34,14 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
+    def _plain_integers(cls, given: Any) -> Any:
+        """Keys that take a whole number are strict, to refuse 2.0 and true, and would refuse numpy's too."""
+        if not isinstance(given, dict):
+            return given
+        return {key: int(value) if isinstance(value, np.integer) else value for key, value in given.items()}
+
+    @model_validator(mode="before")
+    @classmethod
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:

@@ -24,6 +24,7 @@ from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.result import Estimate
 from simkit.studies.fitting.saved import estimate_file, read_estimate
 from simkit.studies.fitting.setup import Estimator, Job, observed_span, wanted_rows
+from simkit.studies.options import with_options
 from simkit.studies.output import Result
 from simkit.studies.simulation import Simulation, simulate
 from simkit.tracking.observations import Observations
@@ -76,8 +77,7 @@ def estimate(
     `prior` is an earlier `Estimate`, or its estimate.json, to which these observations are added.
     A fit that does not converge is returned all the same: check `converged`.
     """
-    if method is not None:
-        scenario = scenario.updated({"estimate.method": method})
+    scenario = with_options(scenario, {"estimate.method": method})
     settings = scenario.estimate
 
     def solve(job: Job) -> Outcome:
@@ -161,10 +161,7 @@ class Run(Result):
 
 def run(scenario: Scenario, *, seed: int | None = None, method: str | None = None) -> Run:
     """The main job: simulate a scenario, and fit the observations."""
-    if changes := {
-        key: value for key, value in (("seed", seed), ("estimate.method", method)) if value is not None
-    }:
-        scenario = scenario.updated(changes)
+    scenario = with_options(scenario, {"seed": seed, "estimate.method": method})
     with collect_warnings() as warnings:
         simulation = simulate(scenario)
         return Run(scenario, simulation, estimate(scenario, simulation.observations), tuple(warnings))

@@ -12,6 +12,7 @@ from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
 from simkit.scenario.schema import Scenario
 from simkit.studies import exports
+from simkit.studies.options import with_options
 from simkit.studies.output import Result
 from simkit.studies.printing import table
 from simkit.studies.truth import Truth, TruthModel
@@ -126,8 +127,7 @@ def simulate(scenario: Scenario, *, noise: bool = True, seed: int | None = None)
 
     With `noise=False` nothing is drawn: no noise, dropouts, outliers or biases of passes. Stated biases stay.
     """
-    if seed is not None:
-        scenario = scenario.updated({"seed": seed})
+    scenario = with_options(scenario, {"seed": seed})
     with collect_warnings() as warnings, scenario.blamed():
         simulator = Simulator(scenario, noise=noise)
         streams = Streams(scenario.seed) if noise else None

@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import simkit
@@ -194,3 +195,20 @@ def test_batch_grows_the_arc_when_a_guess_is_too_far_off():
     )
     assert result.converged and "growing the arc" in result.estimate.reason
     assert (result.to_frame()["error"] / result.to_frame()["sigma"]).abs().max() < 4
+
+
+@pytest.mark.parametrize(
+    "key", ["seed", "forces.gravity.degree", "estimate.solver.max_iterations", "montecarlo.trials"]
+)
+def test_a_whole_number_may_be_numpys(key):
+    iss = simkit.load("iss").updated({"forces.gravity": {"model": "EGM96", "degree": 2}})
+    assert iss.updated({key: np.int64(3)}).to_dict() == iss.updated({key: 3}).to_dict()
+    for wrong in (3.0, True):
+        with pytest.raises(simkit.InputError, match="whole number"):
+            iss.updated({key: wrong})
+
+
+@pytest.mark.parametrize("job", [simkit.simulate, simkit.run])
+def test_a_job_takes_a_seed_from_numpy(job):
+    iss = simkit.load("iss")
+    assert job(iss, seed=np.arange(5)[3]).to_frame().equals(job(iss, seed=3).to_frame())

@@ -14,9 +14,9 @@ from simkit.dynamics.mean_elements import MeanElements
 from simkit.formats.tables import write_csv
 from simkit.scenario.schema import Scenario
 from simkit.studies.exports import site_table
+from simkit.studies.options import with_options
 from simkit.studies.output import manifest, write_json
 from simkit.studies.printing import printable, table
-from simkit.studies.sampling.options import with_options
 from simkit.studies.sampling.progress import progress_bar
 from simkit.studies.sampling.sample_tables import Tabulator
 from simkit.studies.sampling.samples import STATUSES, Sampler

@@ -11,10 +11,10 @@ from typing import Any
 from simkit.core.errors import InputError, collect_warnings, located, warn
 from simkit.core.kernels.lanes import WIDTH
 from simkit.scenario.schema import Scenario
+from simkit.studies.options import with_options
 from simkit.studies.output import manifest, write_json
 from simkit.studies.sampling import verdict
 from simkit.studies.sampling.montecarlo_result import RESULTS, MonteCarlo, batches
-from simkit.studies.sampling.options import with_options
 from simkit.studies.sampling.progress import progress_bar
 from simkit.studies.sampling.scoring import Scorer
 from simkit.studies.sampling.statistics import Tally

@@ -13,8 +13,8 @@ from simkit.core.units import parse_unit
 from simkit.scenario.sampling import MOST_DRAWS
 from simkit.scenario.schema import Scenario
 from simkit.studies.estimation import Run, estimate
+from simkit.studies.options import with_options
 from simkit.studies.output import write_json
-from simkit.studies.sampling.options import with_options
 from simkit.studies.sampling.trials import Experiment
 from simkit.studies.simulation import Simulation
 from simkit.studies.truth import Truth
