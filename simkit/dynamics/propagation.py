@@ -47,12 +47,8 @@ class _Run:
         solved: Sequence[str] | None,
         tolerance: float,
     ) -> None:
-        self.model, self.changed, self.solved, self.tolerance = (
-            model,
-            changed,
-            list(solved or ()),
-            float(tolerance),
-        )
+        self.model, self.changed = model, changed
+        self.solved, self.tolerance = list(solved or ()), float(tolerance)
         if not all(force.smooth for force in model.forces):
             self.tolerance = max(tolerance * _FOR_CORNERS, _FINEST)
         count, groups = len(states), 0 if solved is None else math.ceil((6 + len(solved)) / WIDTH)

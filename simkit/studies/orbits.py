@@ -52,10 +52,8 @@ def numerical_propagator(
     """That of the truth, or that of the estimator."""
     forces, craft = scenario.forces, scenario.spacecraft
     if estimator:
-        forces, craft = (
-            overridden(forces, scenario.estimate.forces),
-            overridden(craft, scenario.estimate.spacecraft),
-        )
+        forces = overridden(forces, scenario.estimate.forces)
+        craft = overridden(craft, scenario.estimate.spacecraft)
     return NumericalPropagator(ForceModel.build(forces, craft, environment), scenario.integrator.tolerance)
 
 

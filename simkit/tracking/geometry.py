@@ -13,7 +13,7 @@ from simkit.dynamics.trajectory import Trajectory
 from simkit.environment.tables import Environment
 from simkit.tracking import light_time
 from simkit.tracking.link import PATHS
-from simkit.tracking.sites import Network
+from simkit.tracking.sites import CLOCK, Network
 
 _BLOCKS_AT_ONCE = 512  # keeps the intermediate arrays in the processor's cache
 
@@ -94,10 +94,10 @@ def _site_partials(
     for name, column in columns.items():
         if name in network.places:
             site, axis = network.places[name]
-            # A clock that is ahead means that the signal came earlier than its tag.
-            partial = (
-                -partials[:, light_time.BY_TIME] if axis == 3 else partials[:, light_time.BY_SITE + axis]
-            )
+            if axis == CLOCK:  # a clock that is ahead means that the signal came earlier than its tag
+                partial = -partials[:, light_time.BY_TIME]
+            else:
+                partial = partials[:, light_time.BY_SITE + axis]
             out[:, column] = np.where(sites[:, None] == site, partial, 0.0).ravel()
 
 

@@ -13,7 +13,7 @@ from simkit.environment.tables import Environment
 from simkit.tracking.biases import Bias, biases, is_bias
 from simkit.tracking.geometry import Batch, Geometry
 from simkit.tracking.series import Series
-from simkit.tracking.sites import Network
+from simkit.tracking.sites import CLOCK, Network
 from simkit.tracking.terms import Term, terms
 
 CARRIER = "frequency_offset"
@@ -42,7 +42,7 @@ class MeasurementModel:
                 self._further.append((member.rows, places, term))
                 rows = np.arange(places.start, places.stop)
                 batches.append(Batch(term.kernel, member.site, member.path, member.t + term.shift, rows))
-        self._clocks = {name for name, (_, axis) in network.places.items() if axis == 3}
+        self._clocks = {name for name, (_, axis) in network.places.items() if axis == CLOCK}
         self._geometry = Geometry(environment, batches)
         self._delayed = [
             member

@@ -32,10 +32,9 @@ def draw_errors(series: Series, site: str, streams: Streams) -> tuple[Floats, Bo
     if tracking.correlation_time:
         correlated = streams("correlated", *name).standard_normal(count)
         gauss_markov(series.t, tracking.correlation_time, correlated)
-        mixed = (series.setting("sigma") or 0.0) * errors + (
-            series.setting("correlated_sigma") or 0.0
-        ) * correlated
-        errors = mixed / total_sigma(series)
+        white_sigma = series.setting("sigma") or 0.0
+        correlated_sigma = series.setting("correlated_sigma") or 0.0
+        errors = (white_sigma * errors + correlated_sigma * correlated) / total_sigma(series)
     if not tracking.outlier_rate:
         return errors, None
     chance, size = streams("outliers", *name).random((count, 2)).T

@@ -19,6 +19,7 @@ from simkit.tracking.light_time import SITE_AXES, SITE_POSITION, SITE_RECORD, SI
 
 Elevation = Annotated[float, Quantity("deg", least=-90, most=90)]
 Distance = Annotated[float, Quantity("m", least=0)]
+CLOCK = 3  # a site's fourth parameter, after its three coordinates
 _PASS_GAP = 1800.0
 _LOWEST, _HIGHEST = -12e3, 100e3  # heights that can be a site's
 
@@ -118,7 +119,7 @@ class Network:
     sites: tuple[Site, ...]
     records: Floats
     clocks: Floats  # time tag minus true time
-    places: Mapping[str, tuple[int, int]]  # each parameter's site, and its axis; 3 is the clock
+    places: Mapping[str, tuple[int, int]]  # each parameter's site, and its axis or CLOCK
 
     @classmethod
     def of(cls, sites: Sequence[Site]) -> "Network":
@@ -142,7 +143,7 @@ class Network:
     def parameters(self) -> list[Parameter]:
         return [
             Parameter(name, float(self.clocks[site]), "s")
-            if axis == 3
+            if axis == CLOCK
             else Parameter(name, float(self.records[site, axis]), "m", f"{name[:-1]}position")
             for name, (site, axis) in self.places.items()
         ]
@@ -155,7 +156,7 @@ class Network:
         table = np.column_stack([self.records[:, :3], self.clocks])
         for place, value in mine:
             table[place] = value
-        moved = any(axis < 3 for (_, axis), _ in mine)
+        moved = any(axis != CLOCK for (_, axis), _ in mine)
         return replace(
-            self, records=site_records(table[:-1, :3]) if moved else self.records, clocks=table[:, 3]
+            self, records=site_records(table[:-1, :3]) if moved else self.records, clocks=table[:, CLOCK]
         )

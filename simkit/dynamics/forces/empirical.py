@@ -34,7 +34,7 @@ from simkit.core.kernels.lanes import (
 from simkit.core.settings import Choice, Quantity, Table
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces.axes import FRAMES, RTN, add_turning, frame_at
-from simkit.dynamics.forces.labels import Name, as_entries, components, distinct, labels
+from simkit.dynamics.forces.labels import Label, as_entries, components, distinct, labels
 from simkit.dynamics.point import ACCELERATION, BY_POSITION, POSITION, SUN, TIME, parameter, set_partial
 from simkit.dynamics.shadow import sunlight
 from simkit.environment.dates import Moment, elapsed
@@ -65,7 +65,7 @@ class Empirical(Table):
     """When it ceases."""
     eclipsed: bool | None = None
     """Whether it fades with the sunlight in the Earth's shadow. By default it does in DYB only."""
-    name: Name | None = None
+    name: Label | None = None
     """Takes the place of its number in parameter names."""
 
 
@@ -142,10 +142,14 @@ def build(entries: tuple[Empirical, ...], context: Context) -> list[Force]:
     ]
 
 
+def _table(given: Any) -> Any:
+    if isinstance(given, str):
+        return {"frame": given}
+    return {} if given is True else given
+
+
 def _tables(given: Any) -> list[Any]:
-    return [
-        {} if one is True else {"frame": one} if isinstance(one, str) else one for one in as_entries(given)
-    ]
+    return [_table(one) for one in as_entries(given)]
 
 
 KEY = ForceKey(

@@ -17,7 +17,7 @@ def _plain_name(name: str) -> str:
     return name
 
 
-Name = Annotated[str, AfterValidator(_plain_name)]
+Label = Annotated[str, AfterValidator(_plain_name)]
 
 
 def as_entries(given: Any) -> Any:

@@ -28,7 +28,7 @@ from simkit.core.kernels.lanes import (
 from simkit.core.settings import Choice, Quantity, Table, Velocity
 from simkit.dynamics.force import Context, Force, ForceKey, Impulse
 from simkit.dynamics.forces.axes import FRAMES, add_turning, frame_at
-from simkit.dynamics.forces.labels import Name, as_entries, components, distinct, labels
+from simkit.dynamics.forces.labels import Label, as_entries, components, distinct, labels
 from simkit.dynamics.point import ACCELERATION, POSITION, TIME, parameter, set_partial
 from simkit.environment.dates import Moment, elapsed
 
@@ -55,7 +55,7 @@ class Manoeuvre(Table):
     """Length of the burn; 0 for an impulse."""
     isp: Annotated[float, Quantity("s", least=10)] | None = None
     """Specific impulse. With it the thrust is constant as the mass falls; without it, the acceleration is."""
-    name: Name | None = None
+    name: Label | None = None
     """Takes the place of its number in parameter names."""
 
     @model_validator(mode="after")

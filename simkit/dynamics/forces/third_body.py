@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from simkit.core.kernels.elementary import direction
 from simkit.core.kernels.jit import Plugin
 from simkit.core.kernels.lanes import Pointer, add_to, address, lanes_at, vector_at
-from simkit.core.settings import choose
+from simkit.core.settings import as_list, choose
 from simkit.dynamics.central import point_mass_gradient
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.point import ACCELERATION, BY_POSITION, MOON, POSITION, SUN, TIME
@@ -53,7 +53,7 @@ def build(names: tuple[str, ...], context: Context) -> list[Force]:
 
 
 def _names(given: Any) -> tuple[str, ...]:
-    listed = given if isinstance(given, list | tuple) else [given] if given else []
+    listed = as_list(given) if given else []
     return tuple(dict.fromkeys(choose(name, bodies.BODIES) for name in listed))
 
 

@@ -116,7 +116,9 @@ def build_ocean(settings: OceanTides, context: Context) -> list[Force]:
 def _ocean_table(given: Any) -> Any:
     if given is True:
         raise InputError('No ocean-tide model is bundled. Name a file: ocean_tides = "fes2004_Cnm-Snm.dat".')
-    return {"file": given} if isinstance(given, str) else None if given is False else given
+    if given is False:
+        return None
+    return {"file": given} if isinstance(given, str) else given
 
 
 SOLID_KEY = ForceKey(bool, False, "Solid Earth tides and the pole tide of the IERS Conventions.", build_solid)
