@@ -5,6 +5,7 @@ import gc
 import logging
 import sys
 import warnings
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -60,8 +61,11 @@ def _say(kind: str, message: object) -> None:
     typer.echo(f"{kind}: {printable(str(message))}", err=True)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", message)
+def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    """The report builds the job's models again, and so meets the same warnings."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        _say("warning", message)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -76,7 +80,7 @@ def main(arguments: list[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_once, set())
             warnings.simplefilter("default", SimkitWarning)
             app(arguments, prog_name="simkit")
     except InputError as error:

@@ -92,6 +92,10 @@ def finish(
     if older := outdated(folder, names):
         warn(f"{folder} still holds {', '.join(older)} from an earlier job. Do not take them for this one's.")
     if getattr(result, "converged", True) is False:
+        advice = (
+            "These numbers are no estimate. Check the data's units, signs and times, the sites and the guess."
+        )
         if result.scenario.estimate.method == "batch":
-            typer.echo("If the first guess is poor, try --method lm, which searches further.", err=True)
+            advice += " From a poor guess, --method lm searches further."
+        typer.echo(advice, err=True)
         raise typer.Exit(NOT_CONVERGED)

@@ -1,6 +1,9 @@
 """A named quantity that can be estimated or dispersed."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from simkit.core.errors import suggest
 
 STATE_NAMES = ("x", "y", "z", "vx", "vy", "vz")
 
@@ -17,3 +20,10 @@ class Parameter(NamedTuple):
     def si_unit(self) -> str:
         """The unit of `value`."""
         return self.unit.replace("deg", "rad")
+
+
+def value_named(name: str, values: Mapping[str, float]) -> float:
+    """One parameter's value; the `KeyError` for an unknown name lists the known ones."""
+    if name not in values:
+        raise KeyError(f"There is no parameter {name!r}. {suggest('', values)}")
+    return values[name]

@@ -31,13 +31,13 @@ from simkit.dynamics.trajectory import Trajectory
 
 @inline
 def _find_step(edges: Floats, t: float, guess: int) -> int:
-    """The step that holds `t`. The outermost edges are infinite."""
-    if edges[guess] <= t < edges[guess + 1]:
+    """The step that holds `t`; at an edge, the earlier one. The outermost edges are infinite."""
+    if edges[guess] < t <= edges[guess + 1]:
         return guess
     low, high = 0, len(edges) - 1
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if edges[middle] <= t else (low, middle)
+        low, high = (middle, high) if edges[middle] < t else (low, middle)
     return low
 
 
@@ -45,7 +45,7 @@ def _find_step(edges: Floats, t: float, guess: int) -> int:
 def _next_lanes(edges: Floats, t: Lanes, pending: Mask, guess: int) -> tuple[int, Mask]:
     """The step of the first pending lane, and all the lanes that share it."""
     step = _find_step(edges, lane(t, first_across(pending)), guess)
-    return step, pending & ~(t < edges[step]) & ~(t > edges[step + 1]) & ~(t == edges[step + 1])
+    return step, pending & ~(t <= edges[step]) & ~(t > edges[step + 1])
 
 
 @inline
@@ -74,7 +74,7 @@ def _dense_output(edges: Floats, records: Floats, times: Floats, out: Floats) ->
     step = 0
     for block in range(len(times)):
         t = lanes_at(times, block)
-        pending = ~(t > np.inf)
+        pending = ~(t <= -np.inf)
         while any_across(pending):
             step, shared = _next_lanes(edges, t, pending, step)
             motion = _series_motion(address(records, step * 3 * RECORD), t)
@@ -91,7 +91,7 @@ def _chain_rule(
     for block in range(len(times)):
         t, first_row = lanes_at(times, block), block * partials.shape[1]
         start, length, steps = spread(0.0), spread(1.0), spread(0.0)
-        pending = ~(t > np.inf)
+        pending = ~(t <= -np.inf)
         while any_across(pending):
             step, shared = _next_lanes(edges, t, pending, step)
             start, length = (
@@ -122,7 +122,7 @@ def _chain_rule(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Arc(Trajectory):
-    """The result of integration. At an impulse it gives the state just after."""
+    """The result of integration. At an impulse it gives the state just before, as an initial state is."""
 
     epoch: int
     first: float
@@ -132,6 +132,7 @@ class Arc(Trajectory):
     sensitivities: Floats  # (step, group, TERMS, 3, WIDTH)
     columns: int = 0
     sweeps: int = 0  # the work done: evaluations of all forces on a step's nodes
+    jumps: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Arc: {self.first:g} to {self.last:g} s in {len(self.records)} steps>"

@@ -1,6 +1,8 @@
 """A table of states, as ephemeris files hold them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,9 @@ from simkit.core.arrays import Floats, Ints
 from simkit.environment import time
 
 STATE_COLUMNS = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s"]
+
+_FEWEST_ROWS = 10
+_NEAR = 1e-3  # s; a row this near to a jump would only spoil the interpolation
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,3 +46,25 @@ class Ephemeris:
         """The columns of truth.csv."""
         states = dict(zip(STATE_COLUMNS, np.transpose(self.states), strict=True))
         return pd.DataFrame({"time": time.format_times(self.times), "t_s": self.t_s, **states})
+
+
+def split_at_jumps(
+    table: Ephemeris, jumps: Sequence[float], states_at: Callable[[Floats], Floats]
+) -> Ephemeris:
+    """The table with both sides of each jump, so that no reader interpolates across one.
+
+    Times count from the table's epoch. A stretch with too few rows to interpolate in is sampled afresh.
+    """
+    t, epoch = table.t_s, int(table.times[0]) if table.epoch is None else table.epoch
+    jumps = [jump for jump in jumps if t[0] <= jump < t[-1]]
+    if not jumps:
+        return table
+    instants, states = [], []
+    for first, last in pairwise(sorted({t[0], *jumps, t[-1]})):
+        own = np.concatenate([[first], t[(t > first + _NEAR) & (t < last - _NEAR)], [last]])
+        own = own if len(own) >= _FEWEST_ROWS else np.linspace(first, last, _FEWEST_ROWS)
+        instants.append(np.unique(time.after(epoch, own)))
+        exact = time.since(epoch, instants[-1])
+        exact[[0, -1]] = np.nextafter(first, np.inf), last
+        states.append(states_at(exact))
+    return replace(table, times=np.concatenate(instants), states=np.concatenate(states))

@@ -43,6 +43,11 @@ def _records(t: Floats, states: Floats) -> tuple[Floats, Floats]:
     return records, np.linalg.norm(table[:, -1], axis=1) * abs(nodes[:, :-1]).prod(axis=1)
 
 
+def lagrange_error(t: Floats, positions: Floats) -> float:
+    """Roughly the worst error, in metres, of interpolating between these rows without their velocities."""
+    return float(_records(t, np.hstack([positions, np.full_like(positions, np.nan)]))[1].max())
+
+
 def interpolate(ephemeris: Ephemeris, epoch: int, span: tuple[float, float]) -> Arc:
     """The trajectory through an ephemeris. Warns if its rows are too far apart within `span`."""
     t = time.since(epoch, ephemeris.times)
@@ -65,4 +70,5 @@ def interpolate(ephemeris: Ephemeris, epoch: int, span: tuple[float, float]) -> 
     if worst > _NOTABLE_ERROR:
         warn(f"Between the rows of the ephemeris, positions may be off by {worst:.2g} m. Use a denser table.")
     edges = np.concatenate([[-np.inf], starts[1:], [np.inf]])
-    return Arc(epoch, float(t[0]), float(t[-1]), edges, records, np.zeros((0, 0, TERMS, 3, WIDTH)))
+    jumps, no_partials = tuple(t[1:][np.diff(t) == 0].tolist()), np.zeros((0, 0, TERMS, 3, WIDTH))
+    return Arc(epoch, float(t[0]), float(t[-1]), edges, records, no_partials, jumps=jumps)

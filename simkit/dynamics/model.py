@@ -67,6 +67,9 @@ class ForceModel:
         # A slot is one force's use of one parameter, and has its rows in a point.
         self.slots = [parameter.name for force in self.forces for parameter in force.parameters]
         self.rows = point.PARAMETERS + point.ROWS_PER_PARAMETER * len(self.slots)
+        # The breaks of a force with corners, such as tabulated drag, are too slight to count as jumps.
+        breaks = [t for force in self.forces if force.smooth for t in force.breaks]
+        self.jumps = sorted({*breaks, *(impulse.time for impulse in self.impulses)})
         self.constants = np.concatenate([force.constants for force in self.forces])
 
     @classmethod

@@ -23,7 +23,8 @@ TOLERANCE = 1e-5  # m/s: the last two Chebyshev terms of a step's acceleration, 
 # A smooth force is integrated far better than those terms suggest; one with corners is not.
 _FOR_CORNERS, _FINEST = 1e-4, 1e-11
 _MOST_STEPS = 2_000_000
-_PAST_IMPULSE = 1e-6  # s; an arc that ends at an impulse goes this far on, to hold the state after it
+_LEAST_STEP = 1e-6  # s; an arc goes this far past its start, and back past an impulse at its beginning
+_LIGHT_TIME = 1.5  # s; a signal that arrives within an arc may have left before an impulse this much earlier
 
 
 class _Half(NamedTuple):
@@ -166,7 +167,14 @@ def _integrate(run: _Run, start: float, end: float) -> list[_Half]:
     return run.halves()
 
 
-def _join(epoch: int, first: float, last: float, columns: int, backward: _Half | None, forward: _Half) -> Arc:
+def _join(
+    epoch: int,
+    span: tuple[float, float],
+    columns: int,
+    jumps: tuple[float, ...],
+    backward: _Half | None,
+    forward: _Half,
+) -> Arc:
     records, sensitivities, sweeps, _ = forward
     if backward:
         records = np.concatenate([backward.records[::-1], records])
@@ -177,7 +185,7 @@ def _join(epoch: int, first: float, last: float, columns: int, backward: _Half |
     if backward:  # such a step starts at its later edge
         edges[1 : len(backward.records) + 1] = backward.records[::-1, 0, grid.START]
     edges[0], edges[-1] = -np.inf, np.inf
-    return Arc(epoch, first, last, edges, records, sensitivities, columns, sweeps)
+    return Arc(epoch, *span, edges, records, sensitivities, columns, sweeps, jumps)
 
 
 def propagate_many(
@@ -200,8 +208,9 @@ def propagate_many(
     own = changed or [{}] * len(initial)
     first, last = min(span[0], start), max(span[1], start)
     model.environment.require(first, last)
-    reach = max(last, start + _PAST_IMPULSE)
-    reach += _PAST_IMPULSE * any(impulse.time == reach for impulse in model.impulses)
+    just_before = [each.time for each in model.impulses if first - _LIGHT_TIME < each.time <= first]
+    back = min(just_before) - _LEAST_STEP if just_before else first
+    reach, jumps = max(last, start + _LEAST_STEP), tuple(t for t in model.jumps if back < t < last)
     columns = 0 if solved is None else 6 + len(solved)
     arcs: list[Arc | OrbitEndedError] = []
     while len(arcs) < len(initial):
@@ -209,10 +218,12 @@ def propagate_many(
         chosen = slice(len(arcs), len(arcs) + count)
         arguments = model, start, initial[chosen], own[chosen], solved, tolerance
         ahead = _integrate(_Run(*arguments), start, reach)
-        behind = _integrate(_Run(*arguments), start, first) if first < start else [None] * count
+        behind = _integrate(_Run(*arguments), start, back) if back < start else [None] * count
         for backward, forward in zip(behind, ahead, strict=True):
             ended = forward.ended or (backward.ended if backward else None)
-            arcs.append(ended or _join(model.environment.epoch, first, last, columns, backward, forward))
+            arcs.append(
+                ended or _join(model.environment.epoch, (first, last), columns, jumps, backward, forward)
+            )
     return arcs
 
 

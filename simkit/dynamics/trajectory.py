@@ -29,6 +29,7 @@ class Trajectory(ABC):
     first: float
     last: float
     columns: int = 0  # of its partials: the initial state, then parameters; 0 if it has none
+    jumps: tuple[float, ...] = ()  # times just after which the velocity or the acceleration is another
 
     @abstractmethod
     def motion(self, times: Floats) -> Floats:

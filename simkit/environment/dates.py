@@ -24,6 +24,10 @@ def _utc_text(given: Any) -> str:
 
 
 def _moment(given: Any) -> Any:
+    if isinstance(given, datetime.timedelta | np.timedelta64):
+        given = (
+            given.total_seconds() if isinstance(given, datetime.timedelta) else given / np.timedelta64(1, "s")
+        )
     looks_like_date = (
         isinstance(given, str) and given.strip()[:4].isdigit() and given.strip()[4:5] in ("-", "/")
     )
@@ -59,6 +63,8 @@ def elapsed(moment: str | float, epoch: int) -> float:
 def seconds_after(epoch: int, times: Any) -> Floats:
     """One time or many, each a number of seconds, an elapsed time with its unit, or UTC."""
     given = np.ravel(times if isinstance(times, np.ndarray) else np.array(times, object))
+    if given.dtype.kind == "m":
+        given = given / np.timedelta64(1, "s")
     if given.dtype.kind == "M":
         given = np.datetime_as_string(given)
     if given.dtype.kind not in "fiu":

@@ -65,6 +65,8 @@ def write_ephemeris(
     `name` replaces the ephemeris's own, `created` is the instant for a CCSDS CREATION_DATE, and `naif_id` is
     the object's code in an SPK.
     """
+    if not isinstance(ephemeris, Ephemeris):
+        raise InputError(f"Expected an Ephemeris; got {type(ephemeris).__name__}. Try its `.ephemeris`.")
     if format not in WRITERS:
         raise InputError(f"{format!r} is not an ephemeris format. {suggest(format, WRITERS)}")
     if not len(ephemeris):

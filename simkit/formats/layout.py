@@ -77,8 +77,9 @@ class Layout:
             if epoch is None:
                 raise InputError(f"{name} has elapsed times only. Give the `epoch` from which they count.")
             return epoch + offsets, epoch
-        nearest = int(np.argmin(np.abs(offsets)))
-        origin = int(dated[nearest] - offsets[nearest])
+        origins, nearest = dated - offsets, int(np.argmin(np.abs(offsets)))
+        usual = np.sort(origins)[len(origins) // 2]
+        origin = int(origins[nearest] if abs(origins[nearest] - usual) < _AGREEMENT * time.SECOND else usual)
         misfit = np.abs(time.since(origin, dated) - elapsed)
         if misfit.max() > _AGREEMENT:
             warn(

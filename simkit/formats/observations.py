@@ -190,6 +190,10 @@ def write_observations(
     a fact for the rows that lack it, and change no value. Rows that the format cannot express are left out
     with a warning; if that leaves none, nothing is written.
     """
+    if not isinstance(observations, Observations):
+        raise InputError(
+            f"Expected Observations; got {type(observations).__name__}. Try its `.observations`."
+        )
     if format not in WRITERS:
         raise InputError(f"{format!r} is not an observation format. {suggest(format, WRITERS)}")
     if signal_path not in (None, *PATHS):

@@ -11,12 +11,14 @@ from simkit.core.errors import InputError, located, warn
 from simkit.core.files import write_text
 from simkit.core.text import Source, number
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.dynamics.interpolation import lagrange_error
 from simkit.environment import time
 from simkit.formats import ccsds, ccsds_writer, odm, states, times
 from simkit.formats.ccsds import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions
 
 _Pairs = list[tuple[str, str]]
+_NOTABLE_ERROR = 1.0  # m
 
 
 @dataclass
@@ -120,12 +122,20 @@ def _segments(
 ) -> Iterator[tuple[_Pairs, list[_Pairs], list[_Pairs]]]:
     """The metadata, states and covariances of each span between jumps."""
     spans, written = states.smooth_spans(ephemeris, "An OEM"), time.format_times(ephemeris.times).tolist()
+    errors = [
+        lagrange_error(ephemeris.t_s[s], ephemeris.states[s, :3]) for s in spans if s.stop - s.start > 9
+    ]
+    if max(errors, default=0.0) > _NOTABLE_ERROR:
+        warn(
+            f"The OEM's states are far apart: interpolating as it declares may be off by {max(errors):.2g} m "
+            "or more. If it will be read between its rows, use a shorter step."
+        )
     covariances: list[list[_Pairs]] = [[] for _ in spans]
     if ephemeris.covariances is not None and ephemeris.covariance_times is not None:
         starts = ephemeris.times[[span.start for span in spans[1:]]]
         for instant, matrix in zip(ephemeris.covariance_times.tolist(), ephemeris.covariances, strict=True):
             pairs = [("EPOCH", time.format_time(instant)), *odm.covariance_pairs(matrix)]
-            covariances[int(np.searchsorted(starts, instant, side="right"))].append(pairs)
+            covariances[int(np.searchsorted(starts, instant))].append(pairs)
     for span, matrices in zip(spans, covariances, strict=True):
         at = written[span]
         meta = [*odm.identity(options), ("START_TIME", at[0]), ("STOP_TIME", at[-1])]

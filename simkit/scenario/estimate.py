@@ -110,7 +110,7 @@ class Estimation(Table):
     spacecraft: Spacecraft | None = None
     """Keys that replace those of [spacecraft] in the estimator."""
     propagator: Annotated[Literal["numerical", "sgp4"], Choice()] | None = None
-    """By default that of [orbit]. With "sgp4" the result includes a TLE, and `bstar` can be solved for."""
+    """By default that of [orbit], or "numerical" if `forces` or `spacecraft` is given. "sgp4" fits a TLE."""
     ignore: Annotated[tuple[Effect, ...], BeforeValidator(as_list)] = ()
     """Keys of [[tracking]] that the estimator leaves out of its model."""
     sigma_scale: Positive = 1.0

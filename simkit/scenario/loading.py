@@ -1,12 +1,16 @@
 """Finding and reading scenario files."""
 
+import hashlib
 import json
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from simkit.core.errors import InputError, suggest
+from pydantic import BaseModel
+
+from simkit.core.errors import InputError, suggest, warn
 from simkit.core.files import bundled_scenarios
 from simkit.core.text import read_text
 from simkit.scenario.schema import Scenario
@@ -25,6 +29,22 @@ _HINTS = (
 )
 
 
+def input_files(value: Any) -> Iterator[Path]:
+    """The files that a scenario, or any part of one, names."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        yield from input_files(list(dict(value).values()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from input_files(item)
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _find(name: str | Path) -> Path:
     path, included = Path(name), bundled_scenarios()
     if path.is_file():
@@ -33,6 +53,8 @@ def _find(name: str | Path) -> Path:
         return included[str(name)]
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a scenario file, or the manifest.json of a result.")
+    if (named := path.with_name(f"{path.name}.toml")).is_file():
+        raise InputError(f"There is no scenario file {str(name)!r}. Did you mean {str(named)!r}?")
     advice = f"The bundled ones are: {', '.join(included)}." if path.suffix else suggest(path.name, included)
     raise InputError(
         f"There is no scenario file {str(name)!r}, and no bundled scenario of that name. {advice}"
@@ -48,17 +70,23 @@ def _toml(text: str, path: Path) -> dict[str, Any]:
         at = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1].strip()[:200] if at else ""
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Check the TOML syntax.")
+        if path.suffix.lower() != ".toml":
+            hint = "A scenario is a TOML file, and comes before any data files. `simkit init` writes one."
         quoted = f" in `{line}`" if line else ""
         raise InputError(f"{path}: {error}{quoted}. {hint}") from None
 
 
-def _manifest(text: str, path: Path) -> Any:
+def _from_manifest(text: str, path: Path) -> Scenario:
     manifest = json.loads(text)
     if not isinstance(manifest.get("scenario"), dict):
         raise InputError(f"{path} is JSON, but not a simkit manifest. Scenarios are TOML.")
     if manifest.get("format") != MANIFEST_FORMAT:
         raise InputError(f"{path} has format {manifest.get('format')!r}, which needs a newer simkit.")
-    return manifest["scenario"]
+    scenario = Scenario.from_dict(manifest["scenario"], folder=path.parent, source=str(path))
+    for file in input_files(scenario):
+        if {"name": file.name, "sha256": digest(file)} not in (manifest.get("inputs") or ()):
+            warn(f"{file} has changed since {path} was written, so the results will not be the same.")
+    return scenario
 
 
 def load(name: str | Path) -> Scenario:
@@ -68,8 +96,11 @@ def load(name: str | Path) -> Scenario:
         raise InputError(f"{path} is over {MOST_BYTES >> 20} MiB, which is too large for a scenario.")
     text = read_text(path)
     try:
-        tables = _manifest(text, path) if text.lstrip().startswith("{") else _toml(text, path)
-        return Scenario.from_dict({"name": path.stem, **tables}, folder=path.parent, source=str(name))
+        if text.lstrip().startswith("{"):
+            return _from_manifest(text, path)
+        return Scenario.from_dict(
+            {"name": path.stem, **_toml(text, path)}, folder=path.parent, source=str(name)
+        )
     except RecursionError:
         raise InputError(f"{path} nests its lists or tables too deeply to be a scenario.") from None
     except InputError:

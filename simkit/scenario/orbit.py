@@ -14,11 +14,10 @@ _POLAR_RADIUS = 6356752.0
 _FARTHEST, _FASTEST = 1e10, 1e5
 
 
-def check_position(radius: float, what: str) -> None:
+def check_position(radius: float, what: str, remedy: str) -> None:
     if radius < _POLAR_RADIUS:
         raise InputError(
-            f"{what} is {radius:.7g} m from the Earth's centre, which is inside the Earth. "
-            'Typed in km? Bare numbers are metres; for km write a string such as "6990.1 1617.5 22.7 km".'
+            f"{what} is {radius:.7g} m from the Earth's centre, which is inside the Earth. {remedy}"
         )
     if radius > _FARTHEST:
         raise InputError(
@@ -67,7 +66,11 @@ class Elements(Table):
             raise InputError("Give either true_anomaly or, for an ellipse, mean_anomaly.")
         if (shape := 1 + eccentricity * math.cos(self.keplerian().true_anomaly)) <= 0:
             raise InputError("The true anomaly lies beyond the hyperbola's asymptote.")
-        check_position(axis * (1 - eccentricity**2) / shape, "The position that these elements give")
+        check_position(
+            axis * (1 - eccentricity**2) / shape,
+            "The position that these elements give",
+            'The axis counts from there, in metres if bare: for a height of 700 km, write "7078 km".',
+        )
         return self
 
     def keplerian(self) -> Keplerian:
@@ -117,7 +120,11 @@ class Orbit(Table):
     @classmethod
     def _outside_the_earth(cls, position: tuple[float, ...] | None) -> Any:
         if position is not None:
-            check_position(math.hypot(*position), "This")
+            check_position(
+                math.hypot(*position),
+                "This",
+                'Typed in km? Bare numbers are metres; for km write text such as "6990.1 1617.5 22.7 km".',
+            )
         return position
 
     @model_validator(mode="after")

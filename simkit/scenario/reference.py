@@ -52,6 +52,8 @@ def _heading(key: str, field: FieldInfo, table: type[Table]) -> str:
 
 def _takes(field: FieldInfo) -> str:
     parts = [*field.metadata, *_parts(field.annotation)]
+    if any(get_origin(part) is dict for part in parts):
+        return "a table"
     extra: Any = field.json_schema_extra or {}
     words = extra.get("enum") or [
         word for part in parts if get_origin(part) is Literal for word in get_args(part)

@@ -92,7 +92,7 @@ class Scenario(Sampling):
     }
 
     name: Name = "scenario"
-    """Names the satellite in files, and the default output folder."""
+    """Names the satellite in files, and the output folder. In a file, it defaults to the file's stem."""
     description: str = ""
     """One line, which `simkit scenarios` shows."""
     seed: Annotated[int, Field(ge=0, strict=True)] = 0

@@ -1,7 +1,7 @@
 """The files that `--format` asks for."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from simkit.formats.tables import write_csv
 from simkit.scenario.schema import Scenario
 from simkit.tracking.observations import Observations
 
+_INTERPOLATED = ("oem", "oem-xml", "spk")
 _SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "spk": "bsp"}
 
 
@@ -25,11 +26,20 @@ def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> 
         return tuple(dict.fromkeys(["csv", *(choose(name, known) for name in formats if name.strip())]))
 
 
-def export_ephemeris(ephemeris: Ephemeris, folder: Path, stem: str, formats: Sequence[str]) -> None:
+def export_ephemeris(
+    ephemeris: Ephemeris,
+    folder: Path,
+    stem: str,
+    formats: Sequence[str],
+    split: Callable[[Ephemeris], Ephemeris] | None = None,
+) -> None:
+    """The formats that readers interpolate in are first `split` at the orbit's jumps."""
     for name in (name for name in formats if name in ephemerides.WRITERS):
         held = ephemeris
-        if name == "opm" and len(ephemeris) > 1:  # which holds one state
+        if name == "opm":  # which holds one state
             held = dataclasses.replace(ephemeris, times=ephemeris.times[:1], states=ephemeris.states[:1])
+        elif split and name in _INTERPOLATED:
+            held = split(ephemeris)
         ephemerides.write_ephemeris(held, folder / f"{stem}.{_SUFFIXES.get(name, name)}", name)
 
 

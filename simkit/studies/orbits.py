@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, warn
 from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.dynamics.interpolation import interpolate
@@ -54,6 +54,11 @@ def numerical_propagator(
     if estimator:
         forces = overridden(forces, scenario.estimate.forces)
         craft = overridden(craft, scenario.estimate.spacecraft)
+    if forces.model_fields_set and "gravity" not in forces.model_fields_set:
+        warn(
+            "[forces] names no gravity, so the Earth is a point mass, and only what it names acts. "
+            'Add the others that you want, or gravity = "point" if that is meant.'
+        )
     return NumericalPropagator(ForceModel.build(forces, craft, environment), scenario.integrator.tolerance)
 
 
@@ -62,7 +67,10 @@ class OrbitSource:
 
     def __init__(self, scenario: Scenario) -> None:
         if scenario.orbit is None:
-            raise InputError('There is no [orbit]. Add one; only a fit with initial = "iod" can do without.')
+            raise InputError(
+                'There is no [orbit]. Add one; only `simkit estimate` with initial = "iod", and '
+                "`simkit dataset` with orbits of its own, can do without."
+            )
         self.scenario = scenario
         self.orbit: Orbit = scenario.orbit
         self.elements: MeanElements | None = None

@@ -1,6 +1,6 @@
 """Output folders: written whole or not at all, each with a manifest."""
 
-import hashlib
+import itertools
 import json
 import shutil
 import tempfile
@@ -11,13 +11,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from simkit._version import __version__
-from simkit.core.errors import InputError, collect_warnings
+from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.files import write_text
 from simkit.core.json_values import for_json
-from simkit.scenario.loading import MANIFEST_FORMAT
+from simkit.scenario.loading import MANIFEST_FORMAT, digest, input_files
 from simkit.scenario.schema import Scenario
 
 _PACKAGES = ("numpy", "scipy", "numba", "astropy", "pyerfa", "sgp4", "spiceypy", "pymsis")
@@ -28,22 +26,6 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     """Strict JSON: numbers that are not finite become null."""
     plain = for_json(content, not_finite=lambda _: None)
     write_text(path, json.dumps(plain, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
-
-
-def input_files(value: Any) -> Iterator[Path]:
-    """The files that a scenario, or any part of one, names."""
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, BaseModel | dict):
-        yield from input_files(list(dict(value).values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from input_files(item)
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def manifest(
@@ -64,6 +46,26 @@ def manifest(
     }
 
 
+def _manifest_in(folder: Path) -> dict[str, Any]:
+    """That of an earlier job; empty if there is none, or if the file is somebody else's."""
+    with suppress(OSError, ValueError):
+        found = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+        if isinstance(found, dict) and {"format", "job", "scenario"} <= set(found):
+            return found
+    return {}
+
+
+def _written_before(folder: Path) -> set[str]:
+    found = _manifest_in(folder)
+    return {"manifest.json", *found.get("files", ()), *found.get("earlier_files", ())} if found else set()
+
+
+def _set_aside(path: Path) -> None:
+    names = (path.with_name(f"kept-{number}-{path.name}") for number in itertools.count(1))
+    kept = path.rename(next(name for name in names if not name.exists()))
+    warn(f"{path} was not written by simkit, and has been kept as {kept.name}.")
+
+
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """Yield an empty folder, whose files move into `folder` only if the block succeeds."""
@@ -78,20 +80,16 @@ def staged(folder: Path) -> Iterator[Path]:
         for file in files:
             if (folder / file.name).is_dir():
                 raise InputError(f"{folder / file.name} is a folder, where a result must go. Move it away.")
+        ours = _written_before(folder)
         for file in files:
+            if (folder / file.name).exists() and file.name not in ours:
+                _set_aside(folder / file.name)
             file.replace(folder / file.name)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
         for parent in created:
             if not any(parent.iterdir()):
                 parent.rmdir()
-
-
-def _check_folder(folder: Path) -> None:
-    """A study resumes from its folder by its manifest, so no other job may replace that."""
-    with suppress(OSError, json.JSONDecodeError, UnicodeError, TypeError):
-        if "complete" in json.loads((folder / "manifest.json").read_text(encoding="utf-8")):
-            raise InputError(f"{folder} holds a whole study. Choose another folder.")
 
 
 def outdated(folder: Path, written: Iterable[str]) -> list[str]:
@@ -119,13 +117,21 @@ class Result(ABC):
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
         """Write the result's own files."""
 
+    def options(self) -> dict[str, Any]:
+        """For the manifest: how the job was run, where the scenario does not say."""
+        return {}
+
     def save(self, folder: str | Path, formats: Iterable[str] = ("csv",)) -> list[str]:
         """Write what the command of the same name writes, all of it or none, and return the files' names."""
         chosen = (formats,) if isinstance(formats, str) else tuple(formats)
-        _check_folder(Path(folder))
+        if "complete" in _manifest_in(Path(folder)):  # a study resumes from its folder by its manifest
+            raise InputError(f"{folder} holds a whole study. Choose another folder.")
         with staged(Path(folder)) as staging, collect_warnings() as raised:
             self.write_files(staging, chosen)
             names = sorted(file.name for file in staging.iterdir())
             described = manifest(self.scenario, self.job, [*self.warnings, *raised], self.inputs)
-            write_json(staging / "manifest.json", described | {"files": names})
+            described |= {**self.options(), "files": names}
+            if earlier := sorted(_written_before(Path(folder)) - {*names, "manifest.json"}):
+                described["earlier_files"] = earlier
+            write_json(staging / "manifest.json", described)
         return [*names, "manifest.json"]

@@ -21,6 +21,7 @@ from simkit.scenario.schema import Scenario
 from simkit.studies import orbits
 from simkit.studies.estimation import Solved, fitted_orbit
 from simkit.studies.fitting.orbit import FittedOrbit
+from simkit.studies.options import with_options
 from simkit.studies.output import Result
 from simkit.studies.printing import printable, table
 from simkit.studies.truth import TruthModel
@@ -177,6 +178,7 @@ def passes(
         step: look only at samples this far apart, from `start`, in place of finding roots.
         horizon: "geodetic", or "geocentric" for the plane normal to the site's position vector.
     """
+    scenario = with_options(scenario, {})
     first, last = _window(scenario, start, end)
     with located("horizon"):
         horizon = choose(horizon, ("geodetic", "geocentric"))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -94,6 +95,7 @@ class Simulation(Result):
     observations: Observations
     _true_values: Callable[[], Mapping[str, float]]
     warnings: tuple[str, ...] = ()
+    noise: bool = True
 
     @cached_property
     def true_values(self) -> Mapping[str, float]:
@@ -117,6 +119,9 @@ class Simulation(Result):
         rows = [(site, kind, str(passes), str(size)) for (site, kind), passes, size in counts.itertuples()]
         return f"{self.truth.summary()}\n\n{table(['site', 'type', 'passes', 'observations'], rows, left=2)}"
 
+    def options(self) -> dict[str, Any]:
+        return {"noise": self.noise}
+
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
         self.truth.write_files(folder, formats)
         exports.export_observations(self.observations, self.scenario, folder, exports.check_formats(formats))
@@ -136,5 +141,5 @@ def simulate(scenario: Scenario, *, noise: bool = True, seed: int | None = None)
         observations = schedule.observations(streams) if streams else schedule.noise_free
         truth = Truth.sample(scenario, simulator.truth.trajectory, warnings)
         return Simulation(
-            scenario, truth, observations, partial(simulator.true_values, schedule), tuple(warnings)
+            scenario, truth, observations, partial(simulator.true_values, schedule), tuple(warnings), noise
         )

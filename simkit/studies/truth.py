@@ -2,23 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import EARTH_RADIUS
-from simkit.core.errors import InputError, collect_warnings
+from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.parameters import STATE_NAMES
-from simkit.dynamics.ephemeris import Ephemeris
+from simkit.dynamics.ephemeris import Ephemeris, split_at_jumps
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory, survivor
 from simkit.environment import time
+from simkit.environment.dates import seconds_after
 from simkit.scenario.schema import Scenario
 from simkit.studies import exports, orbits
+from simkit.studies.options import with_options
 from simkit.studies.output import Result
 from simkit.studies.printing import printable
 from simkit.tracking.schedule import sample_times
@@ -34,6 +36,10 @@ class TruthModel:
             scenario, min(source.t, 0), max(source.t, scenario.time.duration)
         )
         self.propagator = None
+        if source.kind != "numerical" and getattr(scenario.forces, "manoeuvres", None):
+            warn(
+                f'The truth has the propagator "{source.kind}", so it leaves out the manoeuvres in [forces].'
+            )
         if source.kind == "numerical":
             self.propagator = orbits.numerical_propagator(scenario, self.environment)
             start = source.start(self.environment, self.propagator.model.central[0])
@@ -89,9 +95,9 @@ class Truth(Result):
         t = np.append(t, duration) if t[-1] < duration - 1e-9 else t
         return cls(scenario, trajectory, t, trajectory.states(t), tuple(warnings))
 
-    def at(self, t_s: ArrayLike) -> Floats:
-        """GCRF states (n, 6) at any n times within the arc, in seconds after the start."""
-        return self.trajectory.states(t_s)
+    def at(self, times: Any) -> Floats:
+        """GCRF states (n, 6) at any n times within the arc: seconds after the start, "90 min", or UTC."""
+        return self.trajectory.states(seconds_after(self.scenario.epoch, times))
 
     @property
     def times(self) -> Ints:
@@ -120,11 +126,13 @@ class Truth(Result):
         )
 
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        exports.export_ephemeris(self.ephemeris, folder, "truth", exports.check_formats(formats))
+        split = partial(split_at_jumps, jumps=self.trajectory.jumps, states_at=self.trajectory.states)
+        exports.export_ephemeris(self.ephemeris, folder, "truth", exports.check_formats(formats), split)
 
 
 def propagate(scenario: Scenario) -> Truth:
     """The true orbit of a scenario."""
+    scenario = with_options(scenario, {})
     with collect_warnings() as warnings, scenario.blamed():
         trajectory = TruthModel(scenario, (0.0, scenario.time.duration)).trajectory
         return Truth.sample(scenario, trajectory, warnings)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simkit.core.arrays import Floats, Ints
+from simkit.core.constants import SPEED_OF_LIGHT
 from simkit.core.kernels.jit import Plugin
 from simkit.core.kernels.lanes import WIDTH
 from simkit.dynamics.trajectory import Trajectory
@@ -15,6 +16,7 @@ from simkit.tracking import light_time
 from simkit.tracking.link import PATHS
 from simkit.tracking.sites import CLOCK, Network
 
+_LONGEST_LIGHT_TIME = 40.0  # s
 _BLOCKS_AT_ONCE = 512  # keeps the intermediate arrays in the processor's cache
 
 
@@ -32,7 +34,7 @@ class Geometry:
     """Evaluates batches. Results come in the order of the batches' `rows`, which must run over 0 to n - 1."""
 
     def __init__(self, environment: Environment, batches: Sequence[Batch]) -> None:
-        self._table = environment.table
+        self._environment = environment
         self._kernels = [batch.kernel for batch in batches]
         counts = [-(-len(batch.t) // WIDTH) for batch in batches]
         described = [(index, batch.site, PATHS.index(batch.path)) for index, batch in enumerate(batches)]
@@ -70,22 +72,49 @@ class Geometry:
                 times = times - network.clocks[blocks[:, 1], None, None]
             slots = slice(start * WIDTH, (start + len(blocks)) * WIDTH)
             partials = np.empty((0 if jacobian is None else len(blocks), light_time.PARTIAL_ROWS, WIDTH))
+            read_at, motion = times, trajectory.motion(times)
+            if trajectory.jumps:
+                read_at, motion = self._as_transmitted(trajectory, network, blocks, times, motion)
             light_time.observation(
-                self._table,
+                self._environment.table,
                 network.records,
                 addresses,
                 blocks,
                 times,
-                trajectory.motion(times),
+                motion,
                 scratch,
                 values[slots],
                 partials,
             )
             if jacobian is not None and columns is not None:
                 if trajectory.columns:
-                    jacobian[slots, : trajectory.columns] = trajectory.chain(times, partials)
+                    if trajectory.jumps:
+                        partials[:, 3:6] += (times - read_at) * partials[:, :3]
+                    jacobian[slots, : trajectory.columns] = trajectory.chain(read_at, partials)
                 _site_partials(network, columns, blocks[:, 1], partials, jacobian[slots])
         return values[self._slots], None if jacobian is None else jacobian.take(self._slots, axis=0)
+
+    def _as_transmitted(
+        self, trajectory: Trajectory, network: Network, blocks: Ints, times: Floats, motion: Floats
+    ) -> tuple[Floats, Floats]:
+        """A signal that left before a manoeuvre must not show it, though it arrives after.
+
+        For such tags, read the trajectory at the jump, and carry that motion on as if nothing had happened.
+        """
+        jumps = np.array([-np.inf, *trajectory.jumps])
+        latest = jumps[np.searchsorted(jumps, times) - 1]
+        has_light_time = blocks[:, 2, None, None] != PATHS.index("geometric")
+        block, _, lane = near = np.nonzero((times - latest < _LONGEST_LIGHT_TIME) & has_light_time)
+        if not len(block):
+            return times, motion
+        sites = network.records[blocks[block, 1], None, :3] @ self._environment.to_itrf(times[near])
+        delays = np.linalg.norm(motion[block, :3, lane] - sites[:, 0], axis=1) / SPEED_OF_LIGHT
+        read_at = times.copy()
+        read_at[near] = np.where(times[near] - delays <= latest[near], latest[near], times[near])
+        motion, onward = trajectory.motion(read_at), times - read_at
+        motion[:, :3] += onward * (motion[:, 3:6] + onward / 2 * motion[:, 6:])
+        motion[:, 3:6] += onward * motion[:, 6:]
+        return read_at, motion
 
 
 def _site_partials(

@@ -16,6 +16,8 @@ from simkit.tracking.series import Series
 from simkit.tracking.settings import Tracking
 from simkit.tracking.sites import Network
 
+_LARGEST_SHIFT = 1e-2  # of the carrier: 1500 km/s, even two-way
+
 
 def sites_of(tracking: Tracking, network: Network) -> list[int]:
     """The sites that make a measurement."""
@@ -26,14 +28,16 @@ def sites_of(tracking: Tracking, network: Network) -> list[int]:
     ]
 
 
-def _find_site(name: str, network: Network) -> int:
-    def plain(text: str) -> str:  # some formats have no room for spaces or letter case
-        return " ".join(text.replace("_", " ").casefold().split())
+def plain_name(text: str) -> str:
+    """What is left of a site's name in a format that has no room for spaces or letter case."""
+    return " ".join(text.replace("_", " ").casefold().split())
 
+
+def _find_site(name: str, network: Network) -> int:
     names = network.names[:-1]
     if name in names:
         return names.index(name)
-    alike = [k for k, other in enumerate(names) if not name or plain(other) == plain(name)]
+    alike = [k for k, other in enumerate(names) if not name or plain_name(other) == plain_name(name)]
     if len(alike) == 1:
         return alike[0]
     if not name:
@@ -102,7 +106,23 @@ def _series(
     frequency = _label(observations, "frequency_hz", rows, tracking.frequency or np.nan)
     if component.is_frequency and np.isnan(frequency).any():
         raise InputError("Doppler needs its carrier. Add a [[tracking]] table for it, with 'frequency'.")
+    ratio = _label(observations, "turnaround_ratio", rows, tracking.turnaround_ratio)
+    if component.is_frequency and (abs(observations.values[rows]) > _LARGEST_SHIFT * frequency * ratio).any():
+        raise InputError(
+            f"A Doppler shift of {abs(observations.values[rows]).max():.9g} Hz is too large for its carrier. "
+            "If these are received frequencies, name their column received_frequency_hz."
+        )
     counted = component.sensitive_as == "rate"
+    if (
+        counted
+        and path
+        and tracking.count_interval
+        and _label(observations, "count_interval_s", rows, None) is None
+    ):
+        warn(
+            f"The file gives its {component.name} no count interval, but it is fitted with one of "
+            f"{tracking.count_interval:g} s, as [[tracking]] says. If it is instantaneous, remove that key."
+        )
     return Series(
         site,
         component,
@@ -111,7 +131,7 @@ def _series(
         rows,
         time.since(epoch, observations.times[rows]),
         frequency,
-        _label(observations, "turnaround_ratio", rows, tracking.turnaround_ratio),
+        ratio,
         _label(observations, "count_interval_s", rows, tracking.count_interval) if counted else None,
     )
 

@@ -45,10 +45,12 @@ def test_sensitivities_through_manoeuvres(start, end):
 
 
 @pytest.mark.parametrize("when", [0, 600])
-def test_an_arc_gives_the_state_after_an_impulse_at_either_end(when):
+def test_an_arc_gives_the_state_before_an_impulse_and_then_the_one_after(when):
     coasting = fly(model({}), STATES[0], 0, 600).states([when])[0]
-    kicked = fly(model({"manoeuvres": {"time": when, "dv": [1, 2, 3], "frame": "GCRF"}}), STATES[0], 0, 600)
-    assert (abs(kicked.states([when])[0] - coasting - [0, 0, 0, 1, 2, 3]) < MILLIMETRE).all()
+    kicked = fly(model({"manoeuvres": {"time": when, "dv": [1, 2, 3], "frame": "GCRF"}}), STATES[0], 0, 601)
+    at, after = kicked.states([when, np.nextafter(when, np.inf)])
+    assert (abs(at - coasting) < MILLIMETRE).all()
+    assert (abs(after - coasting - [0, 0, 0, 1, 2, 3]) < MILLIMETRE).all()
 
 
 def test_a_short_burn_tends_to_an_impulse_at_its_middle():

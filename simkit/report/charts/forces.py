@@ -10,9 +10,9 @@ from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Panel,
 from simkit.report.saved import Saved
 from simkit.report.scales import elapsed, logarithmic
 from simkit.report.thinning import extremes
+from simkit.scenario.loading import digest, input_files
 from simkit.scenario.schema import Scenario
 from simkit.studies.orbits import OrbitSource, environment_of
-from simkit.studies.output import digest, input_files
 
 _MOST_STATES = 20_000
 _SMALLEST = 1e-16  # of the largest acceleration; anything less is rounding

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simkit.core.errors import InputError
+from simkit.core.arrays import Ints
+from simkit.core.errors import InputError, warn
 from simkit.core.files import bundled_file
 from simkit.formats.observations import read_observations
 from simkit.formats.tables import write_parquet
 from simkit.scenario.schema import Scenario
+from simkit.tracking.matching import plain_name
 from simkit.tracking.observations import Observations
 
 
@@ -40,6 +43,23 @@ def _from_frame(scenario: Scenario, frame: pd.DataFrame) -> Observations:
             raise InputError(str(error).replace(str(path), "The DataFrame")) from None
 
 
+def _without_overlap(table: Observations, parts: Ints) -> Observations:
+    """Drop rows that an earlier part has too. Another format may have changed their last digits."""
+    sites = pd.factorize(pd.Series(table.sites).map(plain_name))[0]
+    order = np.lexsort([table.values, table.types.codes, sites, table.times])
+    earlier, later = order[:-1], order[1:]
+    same = np.isclose(table.values[earlier], table.values[later], rtol=1e-11, atol=0)
+    same &= parts[earlier] != parts[later]
+    for column in (table.times, sites, table.types.codes):
+        same &= column[earlier] == column[later]
+    if not same.any():
+        return table
+    runs = np.cumsum(np.append(True, ~same))
+    kept = np.sort(pd.Series(order).groupby(runs).min().to_numpy())
+    warn(f"Dropped {len(table) - len(kept)} observation(s) that stand in more than one of the files.")
+    return table.take(kept)
+
+
 def gather(scenario: Scenario, given: Any) -> tuple[Observations, tuple[Path, ...]]:
     """The observations in a file, a DataFrame, a simulation or a list of these, and the files read."""
     items = list(given) if isinstance(given, Sequence) and not isinstance(given, str) else [given]
@@ -61,4 +81,9 @@ def gather(scenario: Scenario, given: Any) -> tuple[Observations, tuple[Path, ..
             raise InputError(
                 f"Expected observations, a simulation, a DataFrame or a file; got {type(item).__name__}."
             )
-    return Observations.concatenate(parts), files
+    table = Observations.concatenate(parts)
+    if len(pd.unique(table.labels.get("sample", np.zeros(0)))) > 1:
+        raise InputError("These rows come from several samples of a data set. Fit one `sample` at a time.")
+    if len(parts) > 1 and not scenario.observations.keep_repeats:
+        table = _without_overlap(table, np.repeat(np.arange(len(parts)), [len(part) for part in parts]))
+    return table, files

@@ -9,6 +9,7 @@ from simkit.scenario.estimate import Estimation
 from simkit.studies.fitting.setup import Job
 
 SUSPECT_RMS = 10.0  # a fit that ends worse than this may lie in a false minimum
+_OF_WHAT = {"m/s": " of range rate"}  # Doppler is counted as that
 _GROSS = {"m": 2e4, "m/s": 50.0, "deg": 2.0}  # more than leaving out any force but J2 does in days
 
 
@@ -43,7 +44,8 @@ def gross_misfit(job: Job, residuals: Floats) -> str | None:
     for unit, parts in by_type.items():
         sizes = np.concatenate(parts)
         if len(sizes) and (median := np.median(sizes)) > _GROSS.get(unit, np.inf):
-            return f"its residuals are typically {median:.3g} {unit}: a false minimum, or a wrong model"
+            typical = f"{median:.3g} {unit}{_OF_WHAT.get(unit, '')}"
+            return f"its residuals are typically {typical}: a false minimum, or a wrong model"
     return None
 
 

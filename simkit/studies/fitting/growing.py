@@ -2,10 +2,13 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
 from simkit.estimation.levenberg_marquardt import levenberg_marquardt
 from simkit.estimation.prior import Prior
@@ -40,17 +43,40 @@ def stretch(job: Job, state: Floats, start: float, reach: float, centre: float) 
     return Job(model, job.observed, job.t, problem).subset(rows)
 
 
+def _reaches(away: Floats) -> Iterator[float]:
+    """Ever longer times from the start, each of which takes in more of the data, until all are in."""
+    reach = away.min() + _FIRST_STRETCH
+    while reach < away.max():
+        yield reach
+        reach = max(away.min() + (reach - away.min()) * _STRETCH_GROWTH, away[away > reach].min())
+    yield reach
+
+
 def grown_state(job: Job, state: Floats, start: float = 0.0) -> Floats:
     """A better state at `start`, from fits to ever more of the data around that time."""
-    away = abs(job.t - start)
-    reach = away.min() + _FIRST_STRETCH
-    while True:
+    for reach in _reaches(abs(job.t - start)):
         (solution,) = solve_jobs(levenberg_marquardt, [stretch(job, state, start, reach, start)], _STAGE)
         if isinstance(solution, Solution):
             state = solution.values
-        if reach >= away.max():
-            return state
-        reach = max(away.min() + (reach - away.min()) * _STRETCH_GROWTH, away[away > reach].min())
+    return state
+
+
+def grown_guess(job: Job) -> Floats:
+    """A better guess of all parameters, from fits to ever more of the data under the job's own prior.
+
+    Where a pass says little, as with Doppler from one site and an unknown carrier, only that prior keeps
+    the early stages near the right orbit.
+    """
+    guess, away = job.problem.guess, abs(job.t)
+    for reach in _reaches(away):
+        started = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=guess))
+        with suppress(InputError):  # too few rows, so far, for the parameters that have no prior
+            (solution,) = solve_jobs(
+                levenberg_marquardt, [started.subset(np.flatnonzero(away <= reach))], _STAGE
+            )
+            if isinstance(solution, Solution):
+                guess = solution.values
+    return guess
 
 
 def retimed_states(job: Job, state: Floats, count: int) -> list[Floats]:

@@ -18,7 +18,7 @@ from simkit.estimation.problem import Options, Solution
 from simkit.scenario.estimate import Estimation
 from simkit.studies.fitting.failures import SUSPECT_RMS, cut_short, fate_of_guess, gross_misfit
 from simkit.studies.fitting.first_orbit import state_from_data
-from simkit.studies.fitting.growing import grown_state, retimed_states
+from simkit.studies.fitting.growing import grown_guess, grown_state, retimed_states
 from simkit.studies.fitting.outcome import Outcome
 from simkit.studies.fitting.setup import Job
 from simkit.studies.fitting.solving import Solver, solve_jobs
@@ -45,10 +45,16 @@ def _outcome(job: Job, solution: Solution | InputError) -> Outcome | InputError:
     return Outcome(solution.converged, reason, *found, iterations, solution.warnings, solution)
 
 
+def _grown_starts(job: Job) -> Iterator[tuple[Floats, str]]:
+    if job.problem.prior.constrained[:6].all():
+        yield grown_guess(job), "after growing the arc"
+    yield grown_state(job, job.problem.guess[:6]), "after growing the arc"
+
+
 def _other_starts(job: Job) -> Iterator[tuple[Floats, str]]:
-    """States to start again from, the cheapest first, each with how it was found."""
+    """States or whole vectors to start again from, the cheapest first, each with how it was found."""
     state = job.problem.guess[:6]
-    yield grown_state(job, state), "after growing the arc"
+    yield from _grown_starts(job)
     with suppress(InputError):
         yield state_from_data(job, EARTH_MU)[0], "from a first orbit out of the data"
     if isinstance(job.model.propagator, Sgp4Propagator):
@@ -61,7 +67,7 @@ def _from_state(
     job: Job, first: Solution | InputError, state: Floats, how: str, solver: Solver, options: Options
 ) -> Solution | None:
     """The fit started again from `state`, if it converges. Its history begins as that of `first` did."""
-    guess = np.append(state, job.problem.guess[6:])
+    guess = np.append(state, job.problem.guess[len(state) :])
     guess = guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
     retry = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=guess))
     (found,) = solve_jobs(solver, [retry], options)
@@ -95,9 +101,11 @@ def _batch_with_second_try(
         return first
     if cut_short(first.converged, len(first.history), settings):
         return first
-    found = _from_state(job, first, *next(_other_starts(job)), gauss_newton, _options(settings))
-    second = _judged(job, found, settings) if found else first
-    return second if isinstance(second, Solution) and second.converged else first
+    for state, how in _grown_starts(job):
+        found = _from_state(job, first, state, how, gauss_newton, _options(settings))
+        if found and isinstance(second := _judged(job, found, settings), Solution) and second.converged:
+            return second
+    return first
 
 
 def batch(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.dynamics.propagation import NumericalPropagator
 from simkit.dynamics.trajectory import OrbitEndedError, Propagator
 from simkit.estimation.filters.model import Motion
 
@@ -15,7 +14,6 @@ from simkit.estimation.filters.model import Motion
 class Dynamics:
     """`names` are those of a vector, the state first. `held` gives other values than the propagator's own.
 
-    At the instant of an impulse a state is the one before it, so that the orbit can start again from there.
     An orbit that ends gives NaN, or raises `OrbitEndedError` if `strict`.
     """
 
@@ -35,9 +33,6 @@ class Dynamics:
             solved=list(forces) if partials else None,
         )
         unmoved = times == start
-        if isinstance(self.propagator, NumericalPropagator) and self.propagator.model.impulses:
-            kicked = np.isin(times, [impulse.time for impulse in self.propagator.model.impulses])
-            times = np.where(kicked, np.nextafter(times, -np.inf), times)
         states = np.full((len(vectors), len(times), 6), np.nan)
         sensitivities = np.zeros((*states.shape, len(self.names))) if partials else None
         for index, path in enumerate(paths):

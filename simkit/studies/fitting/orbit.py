@@ -10,7 +10,7 @@ import pandas as pd
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.core.parameters import STATE_NAMES
+from simkit.core.parameters import STATE_NAMES, value_named
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.sgp4_orbit import teme_table
@@ -121,7 +121,7 @@ class FittedOrbit:
         return {**self.held, **dict(zip(self.parameters, self.values.tolist(), strict=True))}
 
     def __getitem__(self, name: str) -> float:
-        return self.known[name]
+        return value_named(name, self.known)
 
     @property
     def state(self) -> Floats:

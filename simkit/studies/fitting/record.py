@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from simkit.core.arrays import Floats
 from simkit.core.constants import DAY
 from simkit.core.errors import InputError, warn
 from simkit.core.files import write_text
+from simkit.dynamics.ephemeris import split_at_jumps
 from simkit.environment import time
 from simkit.estimation.covariance import is_positive_definite, standard_deviations
 from simkit.estimation.filters.sequential import FilterSolution
@@ -158,7 +160,11 @@ def write_fit(fit: "Estimate", folder: Path, formats: tuple[str, ...]) -> None:
     if "opm" in wanted:
         exports.export_ephemeris(fit.predict(0.0).ephemeris, folder, "estimate", ["opm"])
     if tables := [name for name in wanted if name != "opm"]:
-        whole = _along_arc(fit, fit.scenario.time.duration, MOST_EXPORTED_ROWS).ephemeris
+        along = _along_arc(fit, fit.scenario.time.duration, MOST_EXPORTED_ROWS)
+        whole, jumps = along.ephemeris, fit.orbit.trajectory(along.t_s[0], along.t_s[-1]).jumps
+        split = partial(split_at_jumps, jumps=jumps, states_at=lambda t: fit.predict(t).states)
         bare = dataclasses.replace(whole, covariance_times=None, covariances=None)
         for name in tables:
-            exports.export_ephemeris(whole if name.startswith("oem") else bare, folder, "estimate", [name])
+            exports.export_ephemeris(
+                whole if name.startswith("oem") else bare, folder, "estimate", [name], split
+            )

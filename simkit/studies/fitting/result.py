@@ -12,7 +12,7 @@ import pandas as pd
 
 from simkit.core.arrays import Bools, Floats
 from simkit.core.errors import InputError, warn
-from simkit.core.parameters import STATE_NAMES
+from simkit.core.parameters import STATE_NAMES, value_named
 from simkit.core.units import parse_unit
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.estimation.covariance import Consider, Ellipsoid
@@ -86,7 +86,7 @@ class Estimate(Result):
         return np.array([self[name] for name in STATE_NAMES])
 
     def __getitem__(self, name: str) -> float:
-        return self.fit.model.values(self.values)[name]
+        return value_named(name, self.fit.model.values(self.values))
 
     @property
     def at_bound(self) -> Bools:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError
+from simkit.core.constants import DAY
+from simkit.core.errors import InputError, warn
 from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator, rough_elements
@@ -79,7 +80,22 @@ def observed_span(scenario: Scenario, observations: Observations) -> tuple[float
             f"The observations run from {begin} to {end}, over a year from the arc that starts at "
             f"{scenario.time.start}. Check their dates, or set time.start near them."
         )
+    if (gap := max(-last, first - scenario.time.duration)) > DAY:
+        side = "before the start" if last < 0 else "after the end"
+        warn(f"All observations lie {gap / DAY:.0f} day(s) or more {side} of the arc. Is time.start right?")
     return first, last
+
+
+def _fits_a_tle(scenario: Scenario) -> bool:
+    """By default the estimator follows [orbit], unless it has been given a force model of its own."""
+    settings = scenario.estimate
+    own_model = settings.forces is not None or settings.spacecraft is not None
+    if settings.propagator == "sgp4" and own_model:
+        raise InputError(
+            "[estimate]: SGP4 has no use for forces or a spacecraft. Remove those, or the propagator."
+        )
+    follows = scenario.orbit.propagator if scenario.orbit and not own_model else None
+    return (settings.propagator or follows) == "sgp4"
 
 
 class Estimator:
@@ -116,7 +132,9 @@ class Estimator:
         assert state is not None
         self.state: Floats = state + self.settings.offset
         self.propagator: Propagator = numerical
-        if (self.settings.propagator or (scenario.orbit and scenario.orbit.propagator)) == "sgp4":
+        if _fits_a_tle(scenario):
+            if numerical.model.jumps:
+                warn("The fit is by SGP4, which has no manoeuvres, so those in [forces] are left out of it.")
             elements = (source and source.elements) or elements
             elements = elements or rough_elements(self.state, scenario.epoch, scenario.name)
             self.propagator = Sgp4Propagator(elements, scenario.epoch, teme_table(self.environment.days))

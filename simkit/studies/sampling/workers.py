@@ -153,7 +153,7 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'orbit-simkit[cluster]'.") from None
+        raise InputError("A scheduler needs Dask: in the clone, pip install '.[cluster]'.") from None
     try:
         if not isinstance(address, str) or not address.strip():
             raise ValueError("that is no address")
