@@ -21,6 +21,7 @@ from simkit.core.files import cache_folder
 from simkit.environment import frames, time
 
 GOOD_ENOUGH = 0.1  # m
+_ROUNDS = 15
 
 
 class Peer(NamedTuple):
@@ -84,7 +85,7 @@ def satkit_peer(scenario: simkit.Scenario, t: Floats) -> Peer:
 
 
 def heyoka_peer(scenario: simkit.Scenario, t: Floats) -> Peer:
-    """Kept light, in the peer's favour: a steady spin, and short series for the Sun and the Moon."""
+    """Kept light, in the peer's favour: the Earth spins steadily about its pole at the start."""
     import heyoka
 
     variables = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
@@ -98,19 +99,21 @@ def heyoka_peer(scenario: simkit.Scenario, t: Floats) -> Peer:
         to_itrf = np.array(
             [cosine * to_itrf[0] + sine * to_itrf[1], cosine * to_itrf[1] - sine * to_itrf[0], to_itrf[2]]
         )
-    acceleration = (
-        np.array(heyoka.model.egm2008_acc(to_itrf @ position, gravity.degree, gravity.order)) @ to_itrf
-    )
+    earth = np.array(heyoka.model.egm2008_acc(to_itrf @ position, gravity.degree, gravity.order)) @ to_itrf
     days = float(sum(time.julian_date(scenario.epoch, "TDB"))) - 2451545 + heyoka.time / 86400
-    sun = -149597870700.0 * np.array(heyoka.model.vsop2013_cartesian_icrf(3, days / 365250, 1e-4)[:3])
-    moon = 1e3 * np.array(heyoka.model.elp2000_cartesian_fk5(days / 36525, 1e-3))
-    for mu, body in ((1.32712440041e20, sun), (4.902800118e12, moon)):
-        line = body - position
-        acceleration = acceleration + mu * (line * (line @ line) ** -1.5 - body * (body @ body) ** -1.5)
-    system = list(zip(variables, [*variables[3:], *acceleration], strict=True))
 
-    def prepare(tolerance: float) -> Any:
-        integrator = heyoka.taylor_adaptive(system, [0.0] * 6, tol=tolerance, compact_mode=True)
+    def prepare(setting: tuple[float, float, float]) -> Any:
+        tolerance, sun_cut, moon_cut = setting
+        sun = -149597870700.0 * np.array(heyoka.model.vsop2013_cartesian_icrf(3, days / 365250, sun_cut)[:3])
+        moon = 1e3 * np.array(heyoka.model.elp2000_cartesian_fk5(days / 36525, moon_cut))
+        acceleration = earth
+        for mu, body in ((1.32712440041e20, sun), (4.902800118e12, moon)):
+            line = body - position
+            acceleration = acceleration + mu * (line * (line @ line) ** -1.5 - body * (body @ body) ** -1.5)
+        system = list(zip(variables, [*variables[3:], *acceleration], strict=True))
+        # Unrolled code is several times faster, but only a small system compiles in reasonable time.
+        compact = bool(gravity.order) or setting == settings[0]
+        integrator = heyoka.taylor_adaptive(system, [0.0] * 6, tol=tolerance, compact_mode=compact)
 
         def run(state: Floats) -> Floats:
             integrator.time, integrator.state[:] = 0.0, state
@@ -118,50 +121,54 @@ def heyoka_peer(scenario: simkit.Scenario, t: Floats) -> Peer:
 
         return run, lambda states: states[:, :3]
 
-    return Peer(
-        "heyoka, Taylor", "no drag or radiation pressure", [1e-16, 1e-12, 1e-11, 1e-10, 1e-9], prepare
-    )
+    # The tolerance, and the smallest terms kept in the series for the Sun and the Moon.
+    settings = [
+        (1e-16, 1e-7, 1e-6),
+        (1e-11, 1e-4, 1e-4),
+        (1e-10, 1e-4, 1e-4),
+        (1e-10, 1e-3, 3e-4),
+        (1e-9, 1e-3, 3e-4),
+        (1e-9, 1e-3, 1e-3),
+    ]
+    return Peer("heyoka, Taylor", "no drag or radiation pressure", settings, prepare)
 
 
-def _fastest(peer: Peer, states: Sequence[Floats]) -> tuple[float, float, Any]:
-    """The time, error and value of the peer's best setting."""
-    prepared = [peer.prepare(setting) for setting in peer.settings]
-    converged, *others = (positions(run(states[0])) for run, positions in prepared)
-    errors = [float(np.linalg.norm(each - converged, axis=1).max()) for each in others]
-    candidates = zip(prepared[1:], errors, peer.settings[1:], strict=True)
-    good = [each for each in candidates if each[1] < GOOD_ENOUGH][-2:]
-    return min(
-        (median_time(run, states, warm_ups=len(states) // 2), error, setting)
-        for (run, _), error, setting in good
-    )
+def _best_setting(peer: Peer, states: Sequence[Floats]) -> tuple[Callable[[Floats], Any], float, Any]:
+    """The function to time, its error and its setting: the fastest of those that are good enough."""
+    (run, positions), *others = (peer.prepare(setting) for setting in peer.settings)
+    converged, good = positions(run(states[0])).copy(), []
+    for (run, positions), setting in zip(others, peer.settings[1:], strict=True):
+        if (error := np.linalg.norm(positions(run(states[0])) - converged, axis=1).max()) < GOOD_ENOUGH:
+            good.append((run, float(error), setting))
+    return min(good[-3:], key=lambda each: median_time(each[0], states, warm_ups=len(states) // 2))
 
 
 def main() -> None:
     for name in ("leo-zonal", "leo-20x20"):
         scenario, expected = case(name), pd.read_csv(DATA / f"reference/{name}/truth.csv")
-        t = expected["t_s"].to_numpy(float)
+        t, states = expected["t_s"].to_numpy(float), nudged(scenario, 20)
         error = np.linalg.norm(simkit.propagate(scenario).states[:, :3] - expected.iloc[:, 2:5], axis=1).max()
-        ours = median_time(simkit.propagate, nudged_scenarios(scenario, 300), warm_ups=20)
-        rows = [
+        light = scenario.updated({"forces.drag": False, "forces.srp": False})
+        entries = [
             (
-                "simkit.propagate",
-                "all forces",
-                "default",
-                f"{error * 1e3:.1f} mm (from Orekit)",
-                duration(ours),
-                "",
-            )
+                ("simkit.propagate", "all forces", "default", f"{error * 1e3:.1f} mm from Orekit"),
+                simkit.propagate,
+                nudged_scenarios(scenario, 40),
+            ),
+            (
+                ("simkit.propagate", "as heyoka's", "default", ""),
+                simkit.propagate,
+                nudged_scenarios(light, 40),
+            ),
         ]
         for peer in (make(scenario, t) for make in (heyoka_peer, satkit_peer, orekit_peer)):
-            seconds, error, setting = _fastest(peer, nudged(scenario, 40))
-            rows.append(
-                (
-                    peer.name,
-                    peer.model,
-                    f"{setting:g}",
-                    f"{error * 1e3:.1f} mm",
-                    duration(seconds),
-                    f"{seconds / ours:.1f}",
-                )
-            )
+            run, error, setting = _best_setting(peer, states)
+            entries.append(((peer.name, peer.model, str(setting), f"{error * 1e3:.0f} mm"), run, states[:5]))
+        # In turns, so that a machine whose speed drifts slows all alike.
+        rounds = np.array([[median_time(run, inputs) for _, run, inputs in entries] for _ in range(_ROUNDS)])
+        times, ratios = np.median(rounds, axis=0), np.median(rounds / rounds[:, :1], axis=0)
+        rows = [
+            (*entry[0], duration(t), f"{ratio:.3g}")
+            for entry, t, ratio in zip(entries, times, ratios, strict=True)
+        ]
         show(f"One day of {name}", ["", "model", "setting", "error", "time", "times ours"], rows)

@@ -1,6 +1,7 @@
 """The [forces] table, and the force model built from it."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -83,6 +84,10 @@ class ForceModel:
         """The Earth's mu, and its J2 times the radius squared."""
         return next(force.central for force in self.forces if force.central)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "calls"}
+
+    @cached_property
     def calls(self) -> Ints:
         """The table that `point.apply_forces` takes. Its addresses hold in this process only."""
         rows, row, constant = [], point.PARAMETERS, 0
@@ -105,7 +110,7 @@ class ForceModel:
         rows[:, point.TIME], rows[:, point.POSITION : point.POSITION + 6] = t, states
         rows[:, point.PARAMETERS :: point.ROWS_PER_PARAMETER] = self.values(self.slots, changed or {})
         blocks = to_blocks(rows)
-        _force_sum(blocks, self.environment.table, self.calls(), self.constants)
+        _force_sum(blocks, self.environment.table, self.calls, self.constants)
         rows = from_blocks(blocks, len(t))
         slots = rows[:, point.PARAMETERS :].reshape(len(t), -1, point.ROWS_PER_PARAMETER)[..., 1:]
         return Accelerations(

@@ -22,6 +22,7 @@ from simkit.dynamics.trajectory import OrbitEndedError, moment
 TOLERANCE = 1e-5  # m/s: the last two Chebyshev terms of a step's acceleration, times the step
 # A smooth force is integrated far better than those terms suggest; one with corners is not.
 _FOR_CORNERS, _FINEST = 1e-4, 1e-11
+_IDENTITY = np.eye(6, WIDTH)
 _MOST_STEPS = 2_000_000
 _LEAST_STEP = 1e-6  # s; an arc goes this far past its start, and back past an impulse at its beginning
 _LIGHT_TIME = 1.5  # s; a signal that arrives within an arc may have left before an impulse this much earlier
@@ -64,7 +65,7 @@ class _Run:
         self.work[collocation.MU], self.work[collocation.OBLATENESS] = model.central
         self.columns = np.array([self._column(name) for name in model.slots], np.int64)
         self.carried = np.zeros((count, groups, 6, WIDTH))
-        self.carried[:, :1] = np.eye(6, WIDTH)
+        self.carried[:, :1] = _IDENTITY
         self.records = np.empty((count, 0, 3, grid.RECORD))
         self.sensitivities = np.empty((count, 0, groups, grid.TERMS, 3, WIDTH))
 
@@ -89,7 +90,7 @@ class _Run:
                 self.tolerance,
                 shadowed,
                 model.environment.table,
-                model.calls(),
+                model.calls,
                 model.constants,
                 self.points,
                 self.work,
@@ -126,8 +127,8 @@ class _Run:
             self.carried[index] = carried.reshape(6, -1, WIDTH).swapaxes(0, 1)
 
     def halves(self) -> list[_Half]:
-        found = []
-        for index, orbit in enumerate(self.orbits[["time", "status", "steps", "sweeps"]].tolist()):
+        found, columns = [], [self.orbits[name].tolist() for name in ("time", "status", "steps", "sweeps")]
+        for index, orbit in enumerate(zip(*columns, strict=True)):
             t, status, steps, sweeps = orbit
             ended = None if status == stepping.ARRIVED else _ending(self.model.environment.epoch, t, status)
             found.append(_Half(self.records[index, :steps], self.sensitivities[index, :steps], sweeps, ended))

@@ -5,6 +5,7 @@ Inside a kernel they take `+ - * /`, `@` and comparisons, and mix with plain num
 Memory is addressed in rows of `WIDTH` doubles: a vector takes three rows, a matrix nine, row by row.
 """
 
+import ctypes
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -31,14 +32,14 @@ def aligned_empty(*shape: int) -> Floats:
     """An uninitialised array that starts on a cache line, so that no row of lanes straddles two."""
     size = math.prod(shape)
     buffer = np.empty(size + WIDTH)
-    skip = -buffer.ctypes.data // 8 % WIDTH
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(buffer)) // 8 % WIDTH  # quicker than buffer.ctypes
     return buffer[skip : skip + size].reshape(shape)
 
 
 def to_blocks(table: Floats) -> Floats:
     """A table (n, k) as blocks (ceil(n / WIDTH), k, WIDTH); spare lanes repeat the last row."""
-    spare = -len(table) % WIDTH
-    padded = np.concatenate([table, np.repeat(table[-1:], spare, axis=0)]) if spare else table
+    padded = np.empty((len(table) + -len(table) % WIDTH, table.shape[1]))
+    padded[: len(table)], padded[len(table) :] = table, table[-1:]
     return np.ascontiguousarray(padded.reshape(-1, WIDTH, table.shape[1]).swapaxes(1, 2))
 
 

@@ -39,12 +39,14 @@ ORBIT = np.dtype(
         ("steps", "i8"),  # records written
         ("sweeps", "i8"),  # evaluations of all forces at all nodes
         ("angle", "f8"),  # the next step to try, times `rate`
+        ("twilight", "i8"),  # whether the last step ended on entering the penumbra, from either side
         ("crossed", "i8"),  # the shadow edge at which the last step ended
         # The step being tried:
         ("rate", "f8"),  # how fast the geometry changes, rad/s
         ("leniency", "f8"),  # scales the tolerance
         ("step", "f8"),
         ("edge", "i8"),  # the shadow edge at which it ends
+        ("entering", "i8"),  # whether the penumbra lies beyond that edge
         ("shift", "f8"),  # how far the sweep before moved its nodes
         ("pending", "i8"),
     ]
@@ -90,7 +92,9 @@ def _plan(orbit: Orbit, end: float, mu: float) -> None:
     orbit.rate = math.sqrt(max(mu / radius, squared_speed) + 2 * climb**2) / radius
     # An error in speed near the perigee of an eccentric orbit changes the period most: scale by (r / a)^2.
     orbit.leniency = min(1.0, max(0.03, 2 - radius * squared_speed / mu)) ** 2
-    length, left = orbit.angle / orbit.rate, end - orbit.time
+    # The penumbra is seldom wider than a short step, which is far cheaper to sketch than a long one.
+    angle = min(orbit.angle, 0.99 * _SHORT_ANGLE) if orbit.twilight else orbit.angle
+    length, left = angle / orbit.rate, end - orbit.time
     if not length > _SHORTEST_STEP:
         orbit.status = FAILED
     orbit.pending, orbit.edge, orbit.shift = orbit.status == RUNNING, NO_EDGE, 0.0
@@ -109,6 +113,8 @@ def _stop_at_shadow(grid: Grid, orbit: Orbit, index: int, scratch: Pointer) -> b
         root = events.first_root(address(scratch, edge * SAMPLES), skip)
         if root < nearest:
             nearest, orbit.edge = root, edge
+            before = scratch[edge * SAMPLES + int(root * (SAMPLES - 1))]
+            orbit.entering = (before > 0) == (edge == events.INNER_EDGE)
     if nearest < 1:
         orbit.step = (orbit.time + nearest * orbit.step) - orbit.time
     return nearest < 1
@@ -153,7 +159,7 @@ def _accept(orbit: Orbit, record: Pointer, end: float) -> None:
         series[1] += 0.5 * step * velocity
     record[START], record[STEP] = orbit.time, step
     orbit.steps += 1
-    orbit.crossed = orbit.edge
+    orbit.crossed, orbit.twilight = orbit.edge, orbit.edge != NO_EDGE and orbit.entering != 0
     if step == end - orbit.time:
         orbit.time, orbit.status = end, ARRIVED
     else:
