@@ -54,7 +54,7 @@ def test_examples(page, tmp_path, monkeypatch):
         elif language == "python":
             for word, module in NEEDS.items():
                 if word in text:
-                    pytest.importorskip(module, reason="needs an extra")
+                    pytest.importorskip(module, reason=f"needs {module}, from the `peers` or `cluster` extra")
             exec(compile(text, str(page), "exec"), names)
 
 

@@ -32,7 +32,7 @@ def aligned_empty(*shape: int) -> Floats:
     """An uninitialised array that starts on a cache line, so that no row of lanes straddles two."""
     size = math.prod(shape)
     buffer = np.empty(size + WIDTH)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(buffer)) // 8 % WIDTH  # quicker than buffer.ctypes
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) // 8 % WIDTH
     return buffer[skip : skip + size].reshape(shape)
 
 
