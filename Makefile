@@ -31,5 +31,5 @@ $(BIN)/python:
 # One stamp for each extra of pyproject.toml.
 .venv/.has-%: pyproject.toml | $(BIN)/python
 	@echo "Installing simkit and its '$*' extra into .venv; the first time takes a minute or two."
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable '.[$*]'
 	@touch $@
