@@ -70,11 +70,20 @@ class IersOrientation:
     """IAU 2006/2000A precession-nutation with daily UT1 and polar motion, interpolated linearly.
 
     As in astropy, the celestial pole offsets and sub-daily terms (1 to 3 cm at the surface) are left out.
-    Outside the table UT1 - TAI and the pole keep their nearest values.
+    Outside the table UT1 - TAI and the pole keep their nearest values. Unless `measured`, UT1 is UTC and the
+    pole stands still.
     """
+
+    measured: bool = True
 
     def parameters(self, instants: Ints) -> tuple[tuple[Floats, Floats], Floats, Floats]:
         """UT1 as a two-part Julian date, and the pole's x and y in radians."""
+        if not self.measured:
+            return (
+                time.julian_date(instants, "UTC"),
+                np.zeros(np.shape(instants)),
+                np.zeros(np.shape(instants)),
+            )
         days, ut1_minus_utc, pole_x, pole_y = _iers_tables()
         leap = time.tai_minus_utc(days) / time.SECOND
         nodes, at = days + leap / DAY, instants / time.DAY_NS
@@ -94,7 +103,7 @@ class IersOrientation:
     def check_span(self, first: int, last: int) -> None:
         """Warn if the table does not cover these instants."""
         begin, end = _iers_span()
-        if first < begin or last > end:
+        if self.measured and (first < begin or last > end):
             warn(
                 f"The Earth-orientation table covers {time.format_time(begin)[:10]} to "
                 f"{time.format_time(end)[:10]}. Outside it, UT1-UTC and polar motion are assumed to keep "

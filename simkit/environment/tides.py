@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from simkit.core.arrays import Floats, Ints
 from simkit.environment import bodies, panels, tables, time
 from simkit.environment.gravity_field import GravityField
-from simkit.environment.orientation import IersOrientation
+from simkit.environment.orientation import IERS
 from simkit.environment.tables import Environment
 
 Complexes: TypeAlias = NDArray[np.complex128]
@@ -144,6 +144,6 @@ def solid_tides(environment: Environment, field: GravityField, tide_system: str)
     changes[2, 0] -= TIDE_SYSTEMS[tide_system] * _PERMANENT
     angle = _earth_angles(environment)[0]  # with the Earth's rotation taken out, the rest is slow
     waves = [_single_term(n, m, change, m * angle) for (n, m), change in changes.items()]
-    if isinstance(environment.orientation, IersOrientation):
+    if environment.orientation == IERS:  # the others have no polar motion
         waves.append(_single_term(2, 1, _pole_tide(environment), 0 * angle))
     return waves

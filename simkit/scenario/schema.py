@@ -16,7 +16,7 @@ from simkit.dynamics.model import DEFAULT_FORCES, Forces
 from simkit.dynamics.propagation import TOLERANCE
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment.dates import Utc, instant
-from simkit.environment.orientation import IERS, Orientation, UniformSpin
+from simkit.environment.orientation import IersOrientation, Orientation, UniformSpin
 from simkit.scenario.editing import assign
 from simkit.scenario.estimate import Estimation
 from simkit.scenario.messages import explain
@@ -57,10 +57,12 @@ class Earth(Table):
 
 
 class Ephemerides(Table):
-    """Where the Sun, the Moon and the planets come from."""
+    """Where the Sun, the Moon, the planets and the Earth's orientation come from."""
 
     kernels: Annotated[tuple[InputFile, ...], BeforeValidator(as_list)] = ()
     """SPICE kernels or a meta-kernel, in place of DE440. They must cover the arc's whole UTC days."""
+    iers_data: bool = True
+    """If false, UT1 is UTC and there is no polar motion, as in many textbooks. Sites move by up to 400 m."""
 
 
 class Integrator(Table):
@@ -164,7 +166,9 @@ class Scenario(Sampling):
 
     @property
     def orientation(self) -> Orientation:
-        return UniformSpin(math.radians(self.earth.rotation_rate), self.epoch) if self.earth else IERS
+        if self.earth:
+            return UniformSpin(math.radians(self.earth.rotation_rate), self.epoch)
+        return IersOrientation(self.environment.iers_data)
 
     def __repr__(self) -> str:
         types = ", ".join(dict.fromkeys(entry.type for entry in self.tracking)) or "no tracking"

@@ -5,8 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simkit
-from simkit.environment.orientation import IersOrientation
-from simkit.environment.tables import _build
 from tests.fitting.support import QUIET, assert_same_fit, saved, toml, warned
 from tests.support import DATA, command
 
@@ -48,17 +46,8 @@ def test_kaena(files, block, tmp_path):
     assert not found["warnings"]
 
 
-def test_kaena_without_earth_orientation_data(monkeypatch):
-    """No scenario key drops these data, so the test does."""
-    real = IersOrientation.parameters
-
-    def none(self, instants):
-        _, pole_x, pole_y = real(self, instants)
-        return simkit.environment.time.julian_date(instants, "UTC"), 0 * pole_x, 0 * pole_y
-
-    monkeypatch.setattr(IersOrientation, "parameters", none)
-    monkeypatch.setattr("simkit.environment.tables._build", _build.__wrapped__)
-    found = simkit.estimate(simkit.load("kaena"), [FIRST, NEXT])
+def test_kaena_without_earth_orientation_data():
+    found = simkit.estimate(simkit.load("kaena").updated({"environment.iers_data": False}), [FIRST, NEXT])
     assert_meets(found.to_dict(), EXPECTED["computed"]["all18_without_earth_orientation_data"])
 
 
