@@ -239,6 +239,10 @@ class NumericalPropagator:
     def parameters(self) -> Mapping[str, Parameter]:
         return self.model.parameters
 
+    @property
+    def jumps(self) -> Sequence[float]:
+        return self.model.jumps
+
     def propagate_many(
         self, states: ArrayLike, span: tuple[float, float], **options: Any
     ) -> list[Arc | OrbitEndedError]:

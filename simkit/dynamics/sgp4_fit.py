@@ -159,6 +159,10 @@ class Sgp4Propagator:
     def parameters(self) -> Mapping[str, Parameter]:
         return {"bstar": Parameter("bstar", self.elements.bstar)}
 
+    @property
+    def jumps(self) -> Sequence[float]:
+        return ()
+
     def through(self, state: Floats, start: float, bstar: float) -> MeanElements:
         """The elements whose GCRF state at `start` is `state`, by Newton's method.
 

@@ -78,6 +78,10 @@ class Propagator(Protocol):
     @property
     def parameters(self) -> Mapping[str, Parameter]: ...
 
+    @property
+    def jumps(self) -> Sequence[float]:
+        """The times at which its trajectories jump, as at a manoeuvre."""
+
     def propagate_many(
         self,
         states: ArrayLike,

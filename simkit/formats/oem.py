@@ -122,9 +122,8 @@ def _segments(
 ) -> Iterator[tuple[_Pairs, list[_Pairs], list[_Pairs]]]:
     """The metadata, states and covariances of each span between jumps."""
     spans, written = states.smooth_spans(ephemeris, "An OEM"), time.format_times(ephemeris.times).tolist()
-    errors = [
-        lagrange_error(ephemeris.t_s[s], ephemeris.states[s, :3]) for s in spans if s.stop - s.start > 9
-    ]
+    t, positions = ephemeris.t_s, ephemeris.states[:, :3]
+    errors = [lagrange_error(t[span], positions[span]) for span in spans if span.stop - span.start > 9]
     if max(errors, default=0.0) > _NOTABLE_ERROR:
         warn(
             f"The OEM's states are far apart: interpolating as it declares may be off by {max(errors):.2g} m "

@@ -1,18 +1,15 @@
 """Finding and reading scenario files."""
 
-import hashlib
 import json
 import re
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-from pydantic import BaseModel
 
 from simkit.core.errors import InputError, suggest, warn
 from simkit.core.files import bundled_scenarios
 from simkit.core.text import read_text
+from simkit.scenario.inputs import changed_inputs
 from simkit.scenario.schema import Scenario
 
 MOST_BYTES = 4 * 2**20
@@ -27,22 +24,6 @@ _HINTS = (
     (r"=\s*\d{4}-\d", "Put the time in quotes."),
     (r"=\s*[A-Za-z]", "Text goes in quotes."),
 )
-
-
-def input_files(value: Any) -> Iterator[Path]:
-    """The files that a scenario, or any part of one, names."""
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, BaseModel | dict):
-        yield from input_files(list(dict(value).values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from input_files(item)
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _find(name: str | Path) -> Path:
@@ -83,9 +64,8 @@ def _from_manifest(text: str, path: Path) -> Scenario:
     if manifest.get("format") != MANIFEST_FORMAT:
         raise InputError(f"{path} has format {manifest.get('format')!r}, which needs a newer simkit.")
     scenario = Scenario.from_dict(manifest["scenario"], folder=path.parent, source=str(path))
-    for file in input_files(scenario):
-        if {"name": file.name, "sha256": digest(file)} not in (manifest.get("inputs") or ()):
-            warn(f"{file} has changed since {path} was written, so the results will not be the same.")
+    for file in changed_inputs(scenario, manifest):
+        warn(f"{file} has changed since {path} was written, so the results will not be the same.")
     return scenario
 
 

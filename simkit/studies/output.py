@@ -15,7 +15,8 @@ from simkit._version import __version__
 from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.files import write_text
 from simkit.core.json_values import for_json
-from simkit.scenario.loading import MANIFEST_FORMAT, digest, input_files
+from simkit.scenario.inputs import input_files, input_record
+from simkit.scenario.loading import MANIFEST_FORMAT
 from simkit.scenario.schema import Scenario
 
 _PACKAGES = ("numpy", "scipy", "numba", "astropy", "pyerfa", "sgp4", "spiceypy", "pymsis")
@@ -41,7 +42,7 @@ def manifest(
             "simkit": __version__,
             **{name: metadata.version(name) for name in _PACKAGES + _DATA_PACKAGES},
         },
-        "inputs": [{"name": path.name, "sha256": digest(path)} for path in (*input_files(scenario), *inputs)],
+        "inputs": [input_record(path) for path in (*input_files(scenario), *inputs)],
         "scenario": scenario.to_dict(),
     }
 

@@ -10,7 +10,7 @@ from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Panel,
 from simkit.report.saved import Saved
 from simkit.report.scales import elapsed, logarithmic
 from simkit.report.thinning import extremes
-from simkit.scenario.loading import digest, input_files
+from simkit.scenario.inputs import changed_inputs
 from simkit.scenario.schema import Scenario
 from simkit.studies.orbits import OrbitSource, environment_of
 
@@ -32,9 +32,9 @@ def _scenario(saved: Saved) -> Scenario:
             scenario = Scenario.from_dict({key: saved.scenario[key] for key in keys})
         except InputError as error:
             raise LeftOut(f"The forces cannot be computed again. {error}") from None
-        recorded = {entry["sha256"] for entry in saved.manifest["inputs"]}
-        if changed := [path.name for path in input_files(scenario) if digest(path) not in recorded]:
-            raise LeftOut(f"The forces cannot be computed again: {changed[0]} has changed since the job ran.")
+        if changed := changed_inputs(scenario, saved.manifest):
+            name = changed[0].name
+            raise LeftOut(f"The forces cannot be computed again: {name} has changed since the job ran.")
         if scenario.orbit is None or OrbitSource(scenario).kind == "numerical":
             return scenario
     raise LeftOut(f"The true orbit comes from {'SGP4' if kind == 'sgp4' else 'a file'}, not from forces.")

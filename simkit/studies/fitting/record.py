@@ -160,8 +160,8 @@ def write_fit(fit: "Estimate", folder: Path, formats: tuple[str, ...]) -> None:
     if "opm" in wanted:
         exports.export_ephemeris(fit.predict(0.0).ephemeris, folder, "estimate", ["opm"])
     if tables := [name for name in wanted if name != "opm"]:
-        along = _along_arc(fit, fit.scenario.time.duration, MOST_EXPORTED_ROWS)
-        whole, jumps = along.ephemeris, fit.orbit.trajectory(along.t_s[0], along.t_s[-1]).jumps
+        whole = _along_arc(fit, fit.scenario.time.duration, MOST_EXPORTED_ROWS).ephemeris
+        jumps = fit.fit.model.propagator.jumps
         split = partial(split_at_jumps, jumps=jumps, states_at=lambda t: fit.predict(t).states)
         bare = dataclasses.replace(whole, covariance_times=None, covariances=None)
         for name in tables:
