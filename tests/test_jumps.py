@@ -85,3 +85,8 @@ def test_sgp4_says_that_it_leaves_manoeuvres_out():
     with pytest.warns(simkit.SimkitWarning) as issued:
         simkit.run(simkit.load("iss").updated({**changes, "estimate": {}}))
     assert sum("manoeuvres" in str(each.message) for each in issued) == 2
+
+
+def test_sgp4_does_not_take_a_timed_acceleration_for_a_manoeuvre():
+    changes = {"orbit.propagator": "sgp4", "forces.empirical": {"start": 1000}, "estimate": {}}
+    assert not simkit.run(simkit.load("iss").updated(changes)).warnings

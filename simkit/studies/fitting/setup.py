@@ -133,7 +133,7 @@ class Estimator:
         self.state: Floats = state + self.settings.offset
         self.propagator: Propagator = numerical
         if _fits_a_tle(scenario):
-            if numerical.model.jumps:
+            if getattr(scenario.forces, "manoeuvres", None):
                 warn("The fit is by SGP4, which has no manoeuvres, so those in [forces] are left out of it.")
             elements = (source and source.elements) or elements
             elements = elements or rough_elements(self.state, scenario.epoch, scenario.name)
