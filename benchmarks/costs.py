@@ -14,7 +14,7 @@ import simkit
 from benchmarks.timing import case, duration, measure_command, median_time, nudged, nudged_scenarios, show
 from simkit.dynamics.propagation import propagate_many
 from simkit.environment import tables
-from simkit.studies.truth import TruthModel
+from simkit.simulation.truth import TruthModel
 
 DAY = (0.0, 86400.0)
 _VECTOR_CODE = """

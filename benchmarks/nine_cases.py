@@ -12,7 +12,7 @@ import numpy as np
 import simkit
 from simkit.environment.time import after, format_time
 from simkit.estimation.covariance import nees
-from simkit.studies.passes import passes
+from simkit.jobs.passes import passes
 
 # The bundled scenario, with its first-guess error; the number of samples, and their spacing in seconds.
 ORBITS = {"iss": (25, None), "navstar": (100, 252.0), "molniya": (100, 360.0)}

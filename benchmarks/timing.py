@@ -12,7 +12,7 @@ import numpy as np
 
 import simkit
 from simkit.core.arrays import Floats
-from simkit.studies.printing import table
+from simkit.core.printing import table
 
 DATA = Path(__file__).resolve().parent.parent / "tests/data"
 # A small launcher, since a process's peak counts the memory of the one that it was forked from.

@@ -1,25 +1,28 @@
 """The public API. Use these names as `simkit.load` and so on; what is not listed here may change."""
 
 from simkit.core.errors import InputError, SimkitWarning
+from simkit.datasets.dataset import Dataset, dataset
+from simkit.determination.fitted_orbit import FittedOrbit
+from simkit.determination.prediction import Prediction
 from simkit.dynamics.ephemeris import Ephemeris
-from simkit.estimation.drivers import least_squares
+from simkit.estimation.least_squares.drivers import least_squares
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import read_observations, write_observations
+from simkit.jobs.estimate import estimate, run
+from simkit.jobs.passes import passes
+from simkit.jobs.simulate import propagate, simulate
+from simkit.measurements.observations import Observations
+from simkit.monte_carlo.replay import Replay, replay
+from simkit.monte_carlo.result import MonteCarlo
+from simkit.monte_carlo.study import montecarlo
+from simkit.results.estimate import Estimate
+from simkit.results.estimate_file import read_estimate
+from simkit.results.passes import Passes
+from simkit.results.run import Run
+from simkit.results.simulation import Simulation
+from simkit.results.truth import Truth
 from simkit.scenario.loading import load
 from simkit.scenario.schema import Scenario
-from simkit.studies.estimation import Run, estimate, run
-from simkit.studies.fitting.orbit import FittedOrbit
-from simkit.studies.fitting.prediction import Prediction
-from simkit.studies.fitting.result import Estimate
-from simkit.studies.fitting.saved import read_estimate
-from simkit.studies.passes import Passes, passes
-from simkit.studies.sampling.dataset import Dataset, dataset
-from simkit.studies.sampling.montecarlo import montecarlo
-from simkit.studies.sampling.montecarlo_result import MonteCarlo
-from simkit.studies.sampling.replay import Replay, replay
-from simkit.studies.simulation import Simulation, simulate
-from simkit.studies.truth import Truth, propagate
-from simkit.tracking.observations import Observations
 
 __all__ = [
     "Dataset",

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import simkit
+from simkit.determination.orbit_model import evaluate_together
 from simkit.estimation.problem import Request
-from simkit.studies.fitting.model import evaluate_together
 from tests.support import scenario
 
 IMPULSE = {"dv": [0, 10, 0]}

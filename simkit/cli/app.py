@@ -14,7 +14,7 @@ from simkit._version import __version__
 from simkit.cli import convert, fitting, passes, report, sampling, scenarios, simulation
 from simkit.cli.common import BAD_INPUT
 from simkit.core.errors import InputError, SimkitWarning
-from simkit.studies.printing import printable
+from simkit.core.printing import printable
 
 COMMANDS = (
     *fitting.COMMANDS,

@@ -11,8 +11,8 @@ from simkit.cli.report import add_report
 from simkit.core.errors import InputError, warn
 
 if TYPE_CHECKING:
+    from simkit.results.output import Result
     from simkit.scenario.schema import Scenario
-    from simkit.studies.output import Result
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -81,7 +81,7 @@ def finish(
     result: "Result", output: Path | None, formats: tuple[str, ...] = ("csv",), *, report: bool = False
 ) -> None:
     """Save a result and print its summary. Exits with NOT_CONVERGED if it holds a fit that failed."""
-    from simkit.studies.output import outdated
+    from simkit.results.output import outdated
 
     folder = output_folder(output, result.scenario)
     names = result.save(folder, formats)

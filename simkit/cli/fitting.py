@@ -31,10 +31,11 @@ def run(
 
     Example: simkit run iss -o out/iss
     """
-    from simkit.studies import estimation, exports
+    from simkit.jobs import estimate as jobs
+    from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","))
-    result = estimation.run(open_scenario(scenario, changes), seed=seed, method=method)
+    result = jobs.run(open_scenario(scenario, changes), seed=seed, method=method)
     finish(result, output, chosen, report=not no_report)
 
 
@@ -66,10 +67,11 @@ def estimate(
 
     Example: simkit estimate iss out/iss/observations.csv --method lm -o out/fit
     """
-    from simkit.studies import estimation, exports
+    from simkit.jobs import estimate as jobs
+    from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","), with_observations=False)
-    result = estimation.estimate(open_scenario(scenario, changes), files, method=method, prior=prior)
+    result = jobs.estimate(open_scenario(scenario, changes), files, method=method, prior=prior)
     finish(result, output, chosen, report=not no_report)
 
 

@@ -31,7 +31,7 @@ def passes(
 
     Example: simkit passes iss --end '3 d' -o out/passes
     """
-    from simkit.studies import passes as study
+    from simkit.jobs import passes as study
 
     loaded = open_scenario(scenario, changes)
     finish(study.passes(loaded, estimate=estimate, start=start, end=end, step=step, horizon=horizon), output)

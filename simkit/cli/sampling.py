@@ -121,8 +121,8 @@ def montecarlo(
 
     Exit status 3 means that no trial converged. The verdict does not alter it.
     """
-    from simkit.studies.sampling import montecarlo as study
-    from simkit.studies.sampling.replay import replay
+    from simkit.monte_carlo import study
+    from simkit.monte_carlo.replay import replay
 
     loaded = open_scenario(scenario, changes)
     if trial is not None:
@@ -170,7 +170,7 @@ def dataset(
 
     Example: simkit dataset leo-population --samples 200 -o out/data
     """
-    from simkit.studies.sampling import dataset as study
+    from simkit.datasets import dataset as study
 
     loaded = open_scenario(scenario, changes)
     folder = _folder(output, loaded, "dataset")

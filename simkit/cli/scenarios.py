@@ -8,7 +8,7 @@ import typer
 
 from simkit.core.errors import InputError
 from simkit.core.files import bundled_scenarios, write_text
-from simkit.studies.printing import table
+from simkit.core.printing import table
 
 
 def init(path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml")) -> None:

@@ -14,10 +14,11 @@ def propagate(
 
     Example: simkit propagate molniya --format oem -o out/molniya
     """
-    from simkit.studies import exports, truth
+    from simkit.jobs import simulate as jobs
+    from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","), with_observations=False)
-    finish(truth.propagate(open_scenario(scenario, changes)), output, chosen)
+    finish(jobs.propagate(open_scenario(scenario, changes)), output, chosen)
 
 
 def simulate(
@@ -34,10 +35,11 @@ def simulate(
 
     Example: simkit simulate iss --seed 7 --format parquet,tdm -o out/data
     """
-    from simkit.studies import exports, simulation
+    from simkit.jobs import simulate as jobs
+    from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","))
-    result = simulation.simulate(open_scenario(scenario, changes), noise=not no_noise, seed=seed)
+    result = jobs.simulate(open_scenario(scenario, changes), noise=not no_noise, seed=seed)
     finish(result, output, chosen)
 
 

@@ -1,1 +1,1 @@
-"""What every layer uses: errors, units, files and the tools for compiled kernels."""
+"""What every layer uses: errors, units, parameters, random streams and files."""

@@ -1,4 +1,4 @@
-"""Sizes past which a file is refused. Each is far above real use."""
+"""Sizes past which input is refused. Each is far above real use."""
 
 FILE_BYTES = 2**30
 ROWS = 20_000_000  # of a Parquet table, or of states sampled from an SPK; both can be tiny on disk
@@ -6,3 +6,4 @@ COLUMNS = 1000
 TITLE_LINES = 200  # above a table's header
 MAGNITUDE = 1e100  # of a number, so that no change of unit overflows
 NESTING = 32  # of XML and JSON
+MOST_SAMPLES = 50_000_000  # of one simulation, or of a search for passes

@@ -26,7 +26,7 @@ from simkit.core.files import bundled, bundled_file
 from simkit.core.units import parse_quantity
 
 
-class Table(BaseModel):
+class Settings(BaseModel):
     """A TOML table. The docstring under each key becomes its line in the scenario reference."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)

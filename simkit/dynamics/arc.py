@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simkit.core.arrays import Floats
-from simkit.core.kernels.jit import inline, kernel
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import inline, kernel
+from simkit.compiled.lanes import (
     WIDTH,
     Lanes,
     Mask,
@@ -25,6 +24,7 @@ from simkit.core.kernels.lanes import (
     vector_at,
     where,
 )
+from simkit.core.arrays import Floats
 from simkit.dynamics.integrator.grid import RECORD, START, STEP, TERMS
 from simkit.dynamics.trajectory import Trajectory
 
@@ -131,7 +131,7 @@ class Arc(Trajectory):
     records: Floats  # (step, 3, RECORD)
     sensitivities: Floats  # (step, group, TERMS, 3, WIDTH)
     columns: int = 0
-    sweeps: int = 0  # the work done: evaluations of all forces on a step's nodes
+    iterations: int = 0  # the work done: evaluations of all forces on a step's nodes
     jumps: tuple[float, ...] = ()
 
     def __repr__(self) -> str:

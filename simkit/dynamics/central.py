@@ -1,8 +1,8 @@
 """The two terms that dominate an Earth orbit: the point mass and J2, in closed form."""
 
-from simkit.core.kernels.elementary import direction
-from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import Lanes, Matrix, Vector, diagonal, outer
+from simkit.compiled.elementary import direction
+from simkit.compiled.jit import inline
+from simkit.compiled.lanes import Lanes, Matrix, Vector, diagonal, outer
 
 
 @inline

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simkit.compiled.jit import Plugin
 from simkit.core.arrays import Floats
-from simkit.core.kernels.jit import Plugin
 from simkit.core.parameters import Parameter
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment.tables import Environment

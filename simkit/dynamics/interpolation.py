@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from simkit.compiled.lanes import WIDTH
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, warn
-from simkit.core.kernels.lanes import WIDTH
 from simkit.dynamics.arc import Arc
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.dynamics.integrator.grid import RECORD, START, STEP, TERMS

@@ -10,9 +10,8 @@ A kernel has the form `kernel(point, own, constants, partials)`.
 The lanes may be times along one orbit or different orbits, so they must not affect each other.
 """
 
-from simkit.core.arrays import Floats, Ints
-from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import inline
+from simkit.compiled.lanes import (
     WIDTH,
     Lanes,
     Pointer,
@@ -24,6 +23,7 @@ from simkit.core.kernels.lanes import (
     put,
     vector,
 )
+from simkit.core.arrays import Floats, Ints
 from simkit.environment import panels, tables
 
 TIME = 0  # seconds after the epoch

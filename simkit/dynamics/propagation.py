@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simkit.compiled.lanes import WIDTH, aligned_empty
 from simkit.core.arrays import Floats
-from simkit.core.kernels.lanes import WIDTH, aligned_empty
 from simkit.core.parameters import Parameter
 from simkit.dynamics import point
 from simkit.dynamics.arc import Arc
 from simkit.dynamics.force import Impulse
+from simkit.dynamics.force_model import ForceModel
 from simkit.dynamics.integrator import collocation, grid, stepping
 from simkit.dynamics.integrator.events import REENTRY_HEIGHT
-from simkit.dynamics.model import ForceModel
 from simkit.dynamics.trajectory import OrbitEndedError, moment
 
 TOLERANCE = 1e-5  # m/s: the last two Chebyshev terms of a step's acceleration, times the step
@@ -33,7 +33,7 @@ class _Half(NamedTuple):
 
     records: Floats
     sensitivities: Floats
-    sweeps: int
+    iterations: int
     ended: OrbitEndedError | None
 
 
@@ -127,11 +127,16 @@ class _Run:
             self.carried[index] = carried.reshape(6, -1, WIDTH).swapaxes(0, 1)
 
     def halves(self) -> list[_Half]:
-        found, columns = [], [self.orbits[name].tolist() for name in ("time", "status", "steps", "sweeps")]
+        found, columns = (
+            [],
+            [self.orbits[name].tolist() for name in ("time", "status", "steps", "iterations")],
+        )
         for index, orbit in enumerate(zip(*columns, strict=True)):
-            t, status, steps, sweeps = orbit
+            t, status, steps, iterations = orbit
             ended = None if status == stepping.ARRIVED else _ending(self.model.environment.epoch, t, status)
-            found.append(_Half(self.records[index, :steps], self.sensitivities[index, :steps], sweeps, ended))
+            found.append(
+                _Half(self.records[index, :steps], self.sensitivities[index, :steps], iterations, ended)
+            )
         return found
 
 
@@ -176,17 +181,17 @@ def _join(
     backward: _Half | None,
     forward: _Half,
 ) -> Arc:
-    records, sensitivities, sweeps, _ = forward
+    records, sensitivities, iterations, _ = forward
     if backward:
         records = np.concatenate([backward.records[::-1], records])
         sensitivities = np.concatenate([backward.sensitivities[::-1], sensitivities])
-        sweeps += backward.sweeps
+        iterations += backward.iterations
     edges = np.empty(len(records) + 1)
     edges[:-1] = records[:, 0, grid.START]
     if backward:  # such a step starts at its later edge
         edges[1 : len(backward.records) + 1] = backward.records[::-1, 0, grid.START]
     edges[0], edges[-1] = -np.inf, np.inf
-    return Arc(epoch, *span, edges, records, sensitivities, columns, sweeps, jumps)
+    return Arc(epoch, *span, edges, records, sensitivities, columns, iterations, jumps)
 
 
 def propagate_many(

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simkit.compiled.lanes import from_blocks
 from simkit.core.arrays import Floats
 from simkit.core.constants import DAY, EARTH_MU
-from simkit.core.kernels.lanes import from_blocks
 from simkit.core.parameters import Parameter
 from simkit.dynamics.elements import Keplerian, mean_from_true
 from simkit.dynamics.mean_elements import MeanElements

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sgp4.api import SGP4_ERRORS
 
+from simkit.compiled.lanes import to_blocks
 from simkit.core.arrays import Floats
 from simkit.core.constants import DAY, WGS84_FLATTENING, WGS84_RADIUS
-from simkit.core.kernels.lanes import to_blocks
 from simkit.dynamics.integrator.events import REENTRY_HEIGHT
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory

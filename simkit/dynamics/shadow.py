@@ -2,10 +2,9 @@
 
 import math
 
-from simkit.core.constants import EARTH_RADIUS, SUN_RADIUS
-from simkit.core.kernels.elementary import direction, norm
-from simkit.core.kernels.jit import inline, subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import direction, norm
+from simkit.compiled.jit import inline, subroutine
+from simkit.compiled.lanes import (
     Lanes,
     Vector,
     any_across,
@@ -17,6 +16,7 @@ from simkit.core.kernels.lanes import (
     vector,
     where,
 )
+from simkit.core.constants import EARTH_RADIUS, SUN_RADIUS
 
 
 @inline
@@ -39,7 +39,7 @@ def shadow_depths(position: Vector, sun: Vector) -> tuple[Lanes, Lanes]:
 
 @subroutine
 def _partial_eclipse(position: Vector, sun: Vector) -> tuple[Lanes, Vector]:
-    """The visible share of the Sun's disc where the two discs overlap in part, and its gradient."""
+    """The visible fraction of the Sun's disc where the two discs overlap in part, and its gradient."""
     up, inverse = direction(position)
     to_sun, sun_inverse = direction(sun - position)
     sun_sine, sun_cosine = _sine_and_cosine(SUN_RADIUS, sun_inverse)
@@ -61,13 +61,13 @@ def _partial_eclipse(position: Vector, sun: Vector) -> tuple[Lanes, Vector]:
 
 @inline
 def sunlight(position: Vector, sun: Vector) -> tuple[Lanes, Vector]:
-    """The share of the Sun's disc that the satellite sees, and its gradient by position."""
+    """The fraction of the Sun's disc that the satellite sees, and its gradient by position."""
     outer_depth, inner_depth = shadow_depths(position, sun)
-    share, gradient = where(outer_depth > 0.0, 0.0, 1.0), vector(0.0, 0.0, 0.0)
+    illumination, gradient = where(outer_depth > 0.0, 0.0, 1.0), vector(0.0, 0.0, 0.0)
     # Beyond the tip of the umbra the Earth's disc lies within the Sun's, which the same formula covers.
     beyond_tip = (position @ position) * SUN_RADIUS**2 > (sun @ sun) * EARTH_RADIUS**2
     partial = (outer_depth > 0.0) & ((inner_depth < 0.0) | beyond_tip)
     if any_across(partial):
-        partial_share, partial_gradient = _partial_eclipse(position, sun)
-        return where(partial, partial_share, share), where(partial, partial_gradient, gradient)
-    return share, gradient
+        partial_illumination, partial_gradient = _partial_eclipse(position, sun)
+        return where(partial, partial_illumination, illumination), where(partial, partial_gradient, gradient)
+    return illumination, gradient

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from simkit.core.errors import InputError
-from simkit.core.settings import Area, Choice, Quantity, Table
+from simkit.core.settings import Area, Choice, Quantity, Settings
 
 Share = Annotated[float, Quantity(least=0, most=1)]
 Triple = tuple[float, float, float]
@@ -33,7 +33,7 @@ def _not_zero(direction: Any) -> Any:
     return direction
 
 
-class Plate(Table):
+class Plate(Settings):
     """A flat surface. No plate shades another."""
 
     area: Area
@@ -62,7 +62,7 @@ class Plate(Table):
         return self
 
 
-class Spacecraft(Table):
+class Spacecraft(Settings):
     """What drag and radiation pressure act on."""
 
     mass: Annotated[float, Quantity("kg", positive=True)] = 1000.0

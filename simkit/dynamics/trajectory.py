@@ -1,4 +1,4 @@
-"""A path through space that can be read at any time: what tracking and the studies work from."""
+"""A path through space that can be read at any time: what measurements and results are computed from."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simkit.compiled.lanes import from_blocks, to_blocks
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.core.kernels.lanes import from_blocks, to_blocks
 from simkit.core.parameters import Parameter
 from simkit.environment import time
 

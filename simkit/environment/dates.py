@@ -76,3 +76,14 @@ def seconds_after(epoch: int, times: Any) -> Floats:
     if not (given.size and (np.abs(given) < 4e9).all()):
         raise InputError('Give at least one time, each finite: seconds after the epoch, "90 min", or UTC.')
     return given.astype(np.float64)
+
+
+def window_margin(windows: Windows, epoch: int, t: Floats) -> Floats:
+    """Seconds inside the nearest window; negative outside all of them."""
+    margin = np.full(len(t), -np.inf)
+    for opens, closes in windows:
+        begin, end = elapsed(opens, epoch), elapsed(closes, epoch)
+        if end < begin:
+            raise InputError(f"The window from {opens} to {closes} ends before it starts. Swap the two.")
+        np.maximum(margin, np.minimum(t - begin, end - t), out=margin)
+    return margin

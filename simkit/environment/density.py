@@ -13,12 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from simkit.core.arrays import Floats
-from simkit.core.constants import DAY, WGS84_FLATTENING, WGS84_RADIUS
-from simkit.core.errors import InputError
-from simkit.core.kernels.elementary import exp
-from simkit.core.kernels.jit import inline, subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import exp
+from simkit.compiled.jit import inline, subroutine
+from simkit.compiled.lanes import (
     Lanes,
     Pointer,
     Vector,
@@ -34,6 +31,9 @@ from simkit.core.kernels.lanes import (
     vector,
     where,
 )
+from simkit.core.arrays import Floats
+from simkit.core.constants import DAY, WGS84_FLATTENING, WGS84_RADIUS
+from simkit.core.errors import InputError
 from simkit.environment.space_weather import Indices
 from simkit.environment.time import date_of
 

@@ -9,10 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from simkit.core.arrays import Floats, Ints
-from simkit.core.constants import DAY
-from simkit.core.kernels.jit import inline, kernel
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import inline, kernel
+from simkit.compiled.lanes import (
     WIDTH,
     Lanes,
     Pointer,
@@ -29,6 +27,8 @@ from simkit.core.kernels.lanes import (
     vector,
     where,
 )
+from simkit.core.arrays import Floats, Ints
+from simkit.core.constants import DAY
 from simkit.environment import time
 
 TERMS = 8  # degree 7 over a day holds the Moon to 1e-11 of its distance

@@ -8,12 +8,12 @@ import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 
+from simkit.compiled.elementary import sin_cos
+from simkit.compiled.jit import inline
+from simkit.compiled.lanes import Matrix, Pointer, matrix, split
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.files import Stamp, stamp
-from simkit.core.kernels.elementary import sin_cos
-from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import Matrix, Pointer, matrix, split
 from simkit.environment import bodies, panels, time
 from simkit.environment.orientation import IERS, Factors, Orientation
 

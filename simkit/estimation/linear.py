@@ -43,7 +43,7 @@ def triangularize(matrix: Floats) -> Floats:
     return packed[:columns] * _upper_mask(columns, columns)
 
 
-class Triangle:
+class SquareRootInformation:
     """min |A s - b| as min |r (scale * s) - z|, with r upper triangular and its columns of unit length.
 
     Householder QR is backward stable column by column (Higham, Accuracy and Stability of Numerical
@@ -93,13 +93,13 @@ class Triangle:
         """The Mahalanobis length of a step."""
         return float(blas.dnrm2(self.r @ (step * self.scale)))
 
-    def damped(self, diagonal: Floats) -> "Triangle":
+    def damped(self, diagonal: Floats) -> "SquareRootInformation":
         """The problem with |diagonal * s|^2 added to its cost."""
         n = self.z.size
         stacked = np.zeros((2 * n, n + 1), order="F")
         stacked[:n, :n], stacked[:n, n] = self.r * self.scale, self.z
         stacked[n:, :n] = np.diag(diagonal)
-        return Triangle(stacked)
+        return SquareRootInformation(stacked)
 
     def covariance_root(self) -> Floats:
         """S such that S S' = (A' A)^-1."""

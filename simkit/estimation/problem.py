@@ -1,7 +1,7 @@
 """What a least-squares solver is given, what it asks for, and what it returns.
 
 A solver is a generator: it yields a `Request`, is sent an `Evaluation`, and returns a `Solution`.
-`simkit.estimation.drivers` runs one of them, or many in lockstep.
+`simkit.estimation.least_squares.drivers` runs one of them, or many in lockstep.
 """
 
 from collections.abc import Generator
@@ -96,7 +96,7 @@ class Options:
         scaling: damp by the present column norms ("marquardt") or by the largest so far ("more").
         damping: its first value, relative to a unit diagonal. Small, because orbits are ill-conditioned.
         damping_increase, damping_decrease: factors applied after a poor step and after a good one.
-        reject_sigma: reject residuals beyond this many sigmas; see `simkit.estimation.editing`.
+        reject_sigma: reject residuals beyond this many sigmas; see `simkit.estimation.least_squares.editing`.
         loss, loss_scale: a robust loss, and the residual in sigmas at which it leaves the parabola
             (by default the value that is 95 % efficient on Gaussian noise).
     """

@@ -6,8 +6,9 @@ from typing import Literal
 
 from simkit.core.errors import InputError, suggest
 from simkit.core.text import Source
-from simkit.formats import catalogue, cells, ephemerides, ephemeris_table, observation_table, observations
+from simkit.formats import catalogue, ephemerides, observations
 from simkit.formats.options import ReadOptions
+from simkit.formats.tabular import cells, ephemeris_table, observation_table
 
 Content = Literal["observations", "states", "elements"]
 _EXTENSIONS = {"bsp": "spk", "pq": "parquet"}

@@ -6,8 +6,10 @@ from pathlib import Path
 from simkit.core.errors import InputError, suggest
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
-from simkit.formats import cells, ephemeris_table, oem, opm, sp3, spk
+from simkit.formats import sp3, spk
+from simkit.formats.ccsds import oem, opm
 from simkit.formats.options import ReadOptions, WriteOptions
+from simkit.formats.tabular import cells, ephemeris_table
 
 Reader = Callable[[Source, ReadOptions], Ephemeris]
 

@@ -17,8 +17,8 @@ from simkit.environment import time
 from simkit.formats import names, rows
 from simkit.formats.options import ReadOptions, WriteOptions
 from simkit.formats.rows import Row
-from simkit.tracking.observables import ANGLES
-from simkit.tracking.observations import Observations
+from simkit.measurements.observables import ANGLES
+from simkit.measurements.observations import Observations
 
 _ORIGIN_TO_2000 = 21544 * time.DAY_NS + time.DAY_NS // 2
 _DECIMALS = 22

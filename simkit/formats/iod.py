@@ -11,7 +11,7 @@ from simkit.core.text import Source
 from simkit.environment import time
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather, radec_to_gcrf
-from simkit.tracking.observations import Observations
+from simkit.measurements.observations import Observations
 
 _START = r"(?P<object>\w{5}) .{0,10}? (?P<site>\d{4}) +(?:[A-Z] +)?(?P<time>\d{8,17})(?!\d)"
 _LINE = re.compile(

@@ -11,20 +11,12 @@ from simkit.core.errors import InputError, suggest, warn
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.formats import (
-    cells,
-    ephemerides,
-    ephemeris_table,
-    gmd,
-    iod,
-    observation_table,
-    tagged,
-    tdm,
-    tdm_writer,
-)
+from simkit.formats import ephemerides, gmd, iod, tagged
+from simkit.formats.ccsds import tdm, tdm_writer
 from simkit.formats.options import ReadOptions, WriteOptions, check_positive, choose_object
-from simkit.tracking.link import PATHS
-from simkit.tracking.observations import Observations
+from simkit.formats.tabular import cells, ephemeris_table, observation_table
+from simkit.measurements.link import PATHS
+from simkit.measurements.observations import Observations
 
 Reader = Callable[[Source, ReadOptions], Observations]
 

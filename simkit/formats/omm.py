@@ -9,7 +9,9 @@ from simkit.core.errors import InputError, located
 from simkit.core.text import Source, number
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
-from simkit.formats import ccsds, delimited, tle
+from simkit.formats import tle
+from simkit.formats.ccsds import parsing
+from simkit.formats.tabular import delimited
 
 _Record = tuple[str, dict[str, str]]  # its place in the file, and its values by keyword
 _REQUIRED = {
@@ -32,7 +34,7 @@ _ALLOWED = {
 def recognises(source: Source) -> bool:
     """Whether the file is an OMM in any of its forms."""
     named = re.search(r"MEAN[_ ]MOTION", source.head.upper()) and not tle.recognises(source.head)
-    return ccsds.kind(source) == "OMM" or bool(named)
+    return parsing.kind(source) == "OMM" or bool(named)
 
 
 def _json_records(source: Source) -> Iterator[_Record]:
@@ -71,7 +73,7 @@ def _table_records(source: Source) -> Iterator[_Record]:
 
 
 def _message_records(source: Source) -> Iterator[_Record]:
-    for segment in ccsds.flat_messages(source, "OMM"):
+    for segment in parsing.flat_messages(source, "OMM"):
         yield source.at(segment.line), {key: item.value for key, item in segment.meta.items()}
 
 
@@ -114,7 +116,7 @@ def read(source: Source) -> list[MeanElements]:
     if source.head.lstrip().startswith(("[", "{")):
         records = _json_records(source)
     else:
-        records = _message_records(source) if ccsds.kind(source) == "OMM" else _table_records(source)
+        records = _message_records(source) if parsing.kind(source) == "OMM" else _table_records(source)
     catalogue = []
     for place, values in records:
         with located(place):

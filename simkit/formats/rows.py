@@ -15,8 +15,8 @@ from simkit.core.errors import InputError, located, warn
 from simkit.core.text import Source
 from simkit.environment import frames
 from simkit.formats.options import WriteOptions
-from simkit.tracking.observables import ANGLES
-from simkit.tracking.observations import Observations
+from simkit.measurements.observables import ANGLES
+from simkit.measurements.observations import Observations
 
 LINK_NUMBERS = ("frequency_hz", "turnaround_ratio", "count_interval_s")
 

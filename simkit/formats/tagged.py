@@ -6,10 +6,11 @@ from collections import Counter
 
 from simkit.core.errors import InputError, located, warn
 from simkit.core.text import Source, number
-from simkit.formats import observation_table, times
+from simkit.formats import times
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather
-from simkit.tracking.observations import Observations
+from simkit.formats.tabular import observation_table
+from simkit.measurements.observations import Observations
 
 # The types of each tag's values, and their unit in SI: km, km/s and degrees.
 _TAGS = {

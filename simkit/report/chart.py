@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.core.printing import printable
 from simkit.report.scales import Axis
-from simkit.studies.printing import printable
 
 WIDTH, FONT, LEGEND_ROW, LEGEND_KEY = 960, 12, 20, 40
 INK, GREY, PALE, GRID, WHITE = "#222222", "#8a8a8a", "#dde5ec", "#ebebeb", "#ffffff"
@@ -75,7 +75,7 @@ class Box(NamedTuple):
 
 
 @dataclass
-class Panel:
+class Subplot:
     box: Box
     x: Axis
     y: Axis
@@ -111,12 +111,12 @@ class Panel:
 @dataclass
 class Chart:
     caption: str
-    panels: Sequence[Panel]
-    below: float = 46  # room under the lowest panel
+    subplots: Sequence[Subplot]
+    below: float = 46  # room under the lowest subplot
 
     @property
     def legend(self) -> list[Style]:
-        named = {marks.style.name: marks.style for panel in self.panels for marks in panel.marks}
+        named = {marks.style.name: marks.style for subplot in self.subplots for marks in subplot.marks}
         return sorted((style for name, style in named.items() if name), key=lambda s: s.colour == RED)
 
     @property
@@ -130,14 +130,14 @@ class Chart:
 
     @property
     def height(self) -> int:
-        bottom = max(panel.box.top + panel.box.height for panel in self.panels)
+        bottom = max(subplot.box.top + subplot.box.height for subplot in self.subplots)
         return math.ceil(self.legend_height + bottom + self.below)
 
 
 def grid(
     count: int, columns: int, height: float | None = None, *, left: float = 78, gap: float = 74
 ) -> list[Box]:
-    """Boxes for panels, row by row, with `left` and `gap` for their labels. With no height, squares."""
+    """Boxes for subplots, row by row, with `left` and `gap` for their labels. With no height, squares."""
     pitch = (WIDTH - 16) / columns
     width = pitch - left
     tall = height or width

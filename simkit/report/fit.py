@@ -12,9 +12,9 @@ from simkit.core.units import parse_unit
 from simkit.dynamics.elements import rtn_rotation
 from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.estimation.covariance import correlations, is_positive_definite, nees
+from simkit.measurements.observables import COMPONENTS
 from simkit.report.saved import Saved
-from simkit.studies.fitting.record import ESTIMATE_FORMAT
-from simkit.tracking.observables import COMPONENTS
+from simkit.results.record import ESTIMATE_FORMAT
 
 RTN = {"r": "radial", "t": "transverse", "n": "normal"}
 _KEYS = ("converged", "reason", "method", "parameters", "units", "values", "sigmas", "covariance")

@@ -10,15 +10,15 @@ import jinja2
 
 from simkit.core.errors import InputError
 from simkit.core.files import write_text
+from simkit.core.printing import printable
 from simkit.report import tables, verdict
 from simkit.report.chart import WIDTH, Chart, LeftOut, NotApplicable
 from simkit.report.charts import forces, orbit, residuals, tracking, trials, uncertainty
 from simkit.report.saved import Saved, Source, opened
 from simkit.report.scales import number, time_unit
 from simkit.report.svg import to_svg
-from simkit.studies.printing import printable
 
-Parts = Mapping[str, Callable[[Saved], Chart | tables.Table]]
+Parts = Mapping[str, Callable[[Saved], Chart | tables.TextTable]]
 
 _FIT: Parts = {
     "Parameters": tables.parameters,

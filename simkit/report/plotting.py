@@ -10,7 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from simkit.report.chart import FONT, GREY, GRID, WHITE, WIDTH, Chart, Marks, Panel
+from simkit.report.chart import FONT, GREY, GRID, WHITE, WIDTH, Chart, Marks, Subplot
 
 _DPI = 96
 _POINT = 72 / _DPI  # points in a pixel
@@ -34,20 +34,20 @@ def _draw(axes: Axes, marks: Marks, layer: float) -> Artist:
     return axes.plot(x, y, linestyle=dashes, linewidth=size * _POINT, color=colour, **common)[0]
 
 
-def _frame(axes: Axes, panel: Panel) -> None:
-    axes.set(xscale="log" if panel.x.log else "linear", yscale="log" if panel.y.log else "linear")
-    for drawn, axis in ((axes.xaxis, panel.x), (axes.yaxis, panel.y)):
+def _frame(axes: Axes, subplot: Subplot) -> None:
+    axes.set(xscale="log" if subplot.x.log else "linear", yscale="log" if subplot.y.log else "linear")
+    for drawn, axis in ((axes.xaxis, subplot.x), (axes.yaxis, subplot.y)):
         values, texts = [value for value, _ in axis.ticks], [text for _, text in axis.ticks]
         drawn.set_ticks(values, texts, rotation=90 * axis.upright, **_TEXT)
         drawn.set_label_text(axis.label, **_TEXT)
-    axes.set(xlim=(panel.x.low, panel.x.high), ylim=(panel.y.low, panel.y.high))
+    axes.set(xlim=(subplot.x.low, subplot.x.high), ylim=(subplot.y.low, subplot.y.high))
     axes.minorticks_off()
     axes.tick_params(color=GREY)
     axes.grid(color=GRID)
     axes.set_axisbelow(True)
-    axes.set_frame_on(panel.framed)
+    axes.set_frame_on(subplot.framed)
     axes.spines[:].set_color(GREY)
-    axes.set_title(panel.title, fontweight="bold", **_TEXT)
+    axes.set_title(subplot.title, fontweight="bold", **_TEXT)
 
 
 def to_figure(chart: Chart) -> Figure:
@@ -57,14 +57,14 @@ def to_figure(chart: Chart) -> Figure:
     figure.set_layout_engine("none")
     figure.set_label(chart.caption)
     handles: dict[str, Artist] = {}
-    for panel in chart.panels:
-        left, top, width, tall = panel.box
+    for subplot in chart.subplots:
+        left, top, width, tall = subplot.box
         bottom = height - chart.legend_height - top - tall
         axes = figure.add_axes((left / WIDTH, bottom / height, width / WIDTH, tall / height))
-        _frame(axes, panel)
-        for index, marks in enumerate(panel.marks):
-            handles[marks.style.name] = _draw(axes, marks, 1 + index / len(panel.marks))
-        for x, y, text, anchor, colour, (right, down), halo in panel.labels:
+        _frame(axes, subplot)
+        for index, marks in enumerate(subplot.marks):
+            handles[marks.style.name] = _draw(axes, marks, 1 + index / len(subplot.marks))
+        for x, y, text, anchor, colour, (right, down), halo in subplot.labels:
             place: dict[str, Any] = {"textcoords": "offset points", "ha": _ALIGN[anchor], "va": "center"}
             place["path_effects"] = [withStroke(linewidth=2, foreground=WHITE)] if halo else []
             offset = right * _POINT, -down * _POINT

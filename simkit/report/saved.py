@@ -15,10 +15,10 @@ from pyarrow import csv
 
 from simkit.core.errors import InputError, SimkitWarning
 from simkit.dynamics.ephemeris import STATE_COLUMNS
-from simkit.formats.tables import unguard
+from simkit.formats.tabular.saving import unguard
 from simkit.report.chart import NotApplicable
+from simkit.results.output import Result
 from simkit.scenario.loading import MANIFEST_FORMAT
-from simkit.studies.output import Result
 
 Source: TypeAlias = Result | str | Path
 _TEXT_COLUMNS, _FLAG_COLUMNS = ("site", "type", "parameter", "unit"), ("rejected",)

@@ -28,7 +28,7 @@ class Axis(NamedTuple):
         return np.asarray(np.where(np.isfinite(given), (given - ends[0]) / (ends[1] - ends[0]), np.nan))
 
     def unlabelled(self) -> "Axis":
-        """For a panel that shares this axis with the one below."""
+        """For a subplot that shares this axis with the one below."""
         return self._replace(label="", ticks=[(value, "") for value, _ in self.ticks])
 
 

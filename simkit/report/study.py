@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.monte_carlo.result import MONTECARLO_FORMAT
 from simkit.report.chart import LeftOut, NotApplicable
 from simkit.report.saved import Saved
-from simkit.studies.sampling.montecarlo_result import MONTECARLO_FORMAT
 
 _KEYS = (
     *("trials", "converged", "dof", "mean_nees", "consistent", "verdict", "coverage", "parameters", "units"),

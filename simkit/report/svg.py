@@ -16,8 +16,8 @@ from simkit.report.chart import (
     WHITE,
     WIDTH,
     Chart,
-    Panel,
     Style,
+    Subplot,
     text_width,
 )
 
@@ -64,38 +64,40 @@ def _path(x: Floats, y: Floats, style: Style) -> str:
     return f'<path transform="scale({1 / _FINE})" {paint} d="{steps}"/>'
 
 
-def _axes(panel: Panel) -> Iterator[str]:
-    left, top, width, height = panel.box
+def _axes(subplot: Subplot) -> Iterator[str]:
+    left, top, width, height = subplot.box
     bottom = top + height
-    for value, text in panel.x.ticks:
-        x = float(panel.pixels(value, np.nan)[0])
+    for value, text in subplot.x.ticks:
+        x = float(subplot.pixels(value, np.nan)[0])
         yield f'<path stroke="{GRID}" d="M{x:.1f} {top:.1f}v{height:.1f}"/>'
         yield f'<path stroke="{GREY}" d="M{x:.1f} {bottom:.1f}v4"/>'
         yield (
-            _text(x, bottom + 7, text, "end", turned=True) if panel.x.upright else _text(x, bottom + 13, text)
+            _text(x, bottom + 7, text, "end", turned=True)
+            if subplot.x.upright
+            else _text(x, bottom + 13, text)
         )
-    for value, text in panel.y.ticks:
-        y = float(panel.pixels(np.nan, value)[1])
+    for value, text in subplot.y.ticks:
+        y = float(subplot.pixels(np.nan, value)[1])
         yield f'<path stroke="{GRID}" d="M{left:.1f} {y:.1f}h{width:.1f}"/>'
         yield f'<path stroke="{GREY}" d="M{left:.1f} {y:.1f}h-4"/>'
         yield _text(left - 7, y, text, "end")
-    widest = max((text_width(text) for _, text in panel.y.ticks), default=0)
-    yield _text(left + width / 2, bottom + 32, panel.x.label)
-    yield _text(max(left - widest - 18, 8), top + height / 2, panel.y.label, turned=True)
+    widest = max((text_width(text) for _, text in subplot.y.ticks), default=0)
+    yield _text(left + width / 2, bottom + 32, subplot.x.label)
+    yield _text(max(left - widest - 18, 8), top + height / 2, subplot.y.label, turned=True)
 
 
-def _panel(panel: Panel, index: int) -> Iterator[str]:
-    left, top, width, height = panel.box
+def _panel(subplot: Subplot, index: int) -> Iterator[str]:
+    left, top, width, height = subplot.box
     outline = f'<rect x="{left:.1f}" y="{top:.1f}" width="{width:.1f}" height="{height:.1f}"'
-    yield from _axes(panel)
+    yield from _axes(subplot)
     yield f'<clipPath id="p{index}">{outline}/></clipPath><g clip-path="url(#p{index})">'
-    yield from (_path(*panel.pixels(marks.x, marks.y), marks.style) for marks in panel.marks)
+    yield from (_path(*subplot.pixels(marks.x, marks.y), marks.style) for marks in subplot.marks)
     yield "</g>"
-    if panel.framed:
+    if subplot.framed:
         yield f'{outline} fill="none" stroke="{GREY}"/>'
-    yield _text(left + width / 2, top - 12, panel.title, more=' font-weight="bold"')
-    for label in panel.labels:
-        x, y = np.add(panel.pixels(label.x, label.y), label.shift)
+    yield _text(left + width / 2, top - 12, subplot.title, more=' font-weight="bold"')
+    for label in subplot.labels:
+        x, y = np.add(subplot.pixels(label.x, label.y), label.shift)
         halo = f' stroke="{WHITE}" stroke-width="2.5" paint-order="stroke"' if label.halo else ""
         yield _text(x, y, label.text, label.anchor, f' fill="{label.colour}"{halo}')
 
@@ -125,7 +127,7 @@ def to_svg(chart: Chart) -> str:
             f'<rect width="100%" height="100%" fill="{WHITE}"/>',
             *_legend(chart),
             f'<g transform="translate(0 {chart.legend_height})">',
-            *(part for index, panel in enumerate(chart.panels) for part in _panel(panel, index)),
+            *(part for index, subplot in enumerate(chart.subplots) for part in _panel(subplot, index)),
             "</g></svg>",
         ]
     )

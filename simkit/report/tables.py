@@ -5,25 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simkit.core.printing import beside_sigma
+from simkit.measurements.observables import TYPE_UNITS
 from simkit.report.charts.sites import site_name
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
 from simkit.report.scales import number, ratio
 from simkit.report.study import error_rows, sweep_cases, with_statistics
-from simkit.studies.printing import beside_sigma
-from simkit.tracking.observables import TYPE_UNITS
 
 MOST_ROWS = 200
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: int = 1  # the columns of text; the rest are numbers
 
 
-def parameters(saved: Saved) -> Table:
+def parameters(saved: Saved) -> TextTable:
     fit = SavedFit.of(saved)
     table, rows = fit.parameters, []
     for name, row in table.iterrows():
@@ -40,10 +40,10 @@ def parameters(saved: Saved) -> Table:
     caption = f"At {saved.scenario['time']['start']} UTC. The state is in GCRF."
     if not fit.converged:
         caption += " A fit that did not converge has no sigmas."
-    return Table(caption, header, rows, 2)
+    return TextTable(caption, header, rows, 2)
 
 
-def residual_statistics(saved: Saved) -> Table:
+def residual_statistics(saved: Saved) -> TextTable:
     series = SavedFit.of(saved).series
     caption = "Of the observations that were used, after the fit."
     if len(series) > MOST_ROWS:
@@ -64,14 +64,16 @@ def residual_statistics(saved: Saved) -> Table:
         )
         for (site, kind), used, rejected, mean, rms, scaled in series.itertuples()
     ]
-    return Table(caption, ["site", "type", "unit", "used", "rejected", "mean", "RMS", "RMS / sigma"], rows, 3)
+    return TextTable(
+        caption, ["site", "type", "unit", "used", "rejected", "mean", "RMS", "RMS / sigma"], rows, 3
+    )
 
 
 def _cell(value: float | None) -> str:
     return "-" if value is None else number(value)
 
 
-def trial_errors(saved: Saved) -> Table:
+def trial_errors(saved: Saved) -> TextTable:
     rows = [
         (
             name,
@@ -82,12 +84,12 @@ def trial_errors(saved: Saved) -> Table:
         for name, row in error_rows(with_statistics(saved)).items()
     ]
     header = ["", "unit", "mean error", "RMS error", "RMS sigma", *(f"% in {k} sigma" for k in (1, 2, 3))]
-    return Table(
+    return TextTable(
         "Of the trials that converged. The shares should be near 68.3, 95.4 and 99.7 %.", header, rows, 2
     )
 
 
-def sweep(saved: Saved) -> Table:
+def sweep(saved: Saved) -> TextTable:
     keys, cases = sweep_cases(saved)
     rows = [
         (
@@ -99,6 +101,6 @@ def sweep(saved: Saved) -> Table:
         for case in cases
     ]
     header = [*keys, "converged", "mean NEES", "position RMS (m)", "sigma (m)", "consistent"]
-    return Table(
+    return TextTable(
         "A case is consistent if all of its trials converged and every test passed.", header, rows, len(keys)
     )

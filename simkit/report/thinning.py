@@ -3,9 +3,9 @@
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.report.chart import Panel
+from simkit.report.chart import Subplot
 
-MOST_POINTS = 2000  # in one panel, before any are left out
+MOST_POINTS = 2000  # in one subplot, before any are left out
 THINNED = (
     " Where points overlap only one is drawn, so the picture shows their extent and every outlier, "
     "but not their density."
@@ -13,11 +13,11 @@ THINNED = (
 _CELL = 3.0  # pixels; less than a marker's diameter
 
 
-def distinct(panel: Panel, x: Floats, y: Floats) -> Ints:
+def distinct(subplot: Subplot, x: Floats, y: Floats) -> Ints:
     """The indices of the points to draw: all of them, or if there are many, one in each marker's area."""
     if len(x) <= MOST_POINTS:
         return np.arange(len(x))
-    across, down = np.floor(np.nan_to_num(panel.pixels(x, y), nan=-1.0).clip(-1, 1e5) / _CELL)
+    across, down = np.floor(np.nan_to_num(subplot.pixels(x, y), nan=-1.0).clip(-1, 1e5) / _CELL)
     # Rows are taken in a scrambled order, or the site that comes first in the file would win every cell.
     order = np.argsort(np.arange(len(x), dtype=np.uint32) * np.uint32(2654435761))
     return np.sort(order[np.unique((across * 1e5 + down)[order], return_index=True)[1]])

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_serializer, field_validator
 
 from simkit.core.errors import InputError
-from simkit.core.settings import Choice, Interval, Quantity, Table, as_list, choose, flatten, numbers_in
-from simkit.dynamics.model import Forces
+from simkit.core.settings import Choice, Interval, Quantity, Settings, as_list, choose, flatten, numbers_in
+from simkit.dynamics.force_model import Forces
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment.dates import Windows
+from simkit.measurements.observables import COMPONENTS, OBSERVABLES
 from simkit.scenario.selectors import ByParameter
-from simkit.tracking.observables import COMPONENTS, OBSERVABLES
 
 Method = Annotated[Literal["batch", "lm", "ckf", "joseph", "potter", "ekf", "ukf"], Choice()]
 Positive = Annotated[float, Quantity(positive=True)]
@@ -42,7 +42,7 @@ def _per_axis(unit: str) -> BeforeValidator:
     return BeforeValidator(read)
 
 
-class Solver(Table):
+class Solver(Settings):
     """When a fit stops, and how Levenberg-Marquardt steps. A step's length is measured in sigmas."""
 
     max_iterations: Annotated[int, Field(ge=1, le=10000, strict=True)] | None = None
@@ -69,7 +69,7 @@ class Solver(Table):
     """The divisor after a good step; by default 10."""
 
 
-class ProcessNoise(Table):
+class ProcessNoiseSettings(Settings):
     """For the filters. Each value is one for all axes, or three: radial, transverse, normal."""
 
     spectral_density: Annotated[tuple[float, float, float], _per_axis("m2/s3")] = (0.0, 0.0, 0.0)
@@ -80,7 +80,7 @@ class ProcessNoise(Table):
     """Of those accelerations."""
 
 
-class Estimation(Table):
+class Estimation(Settings):
     """How observations are fitted. The estimate's epoch is `start`."""
 
     method: Method = "batch"
@@ -123,7 +123,7 @@ class Estimation(Table):
     """The residual, in sigmas, at which that loss leaves the parabola."""
     iterate: bool = True
     """If false, a filter makes one pass and its linearisation is not tested."""
-    process_noise: ProcessNoise | None = None
+    process_noise: ProcessNoiseSettings | None = None
     """For the filters."""
     solver: Solver = Field(default_factory=Solver)
     """Stopping rules and damping."""
@@ -145,13 +145,13 @@ class Estimation(Table):
         return entries
 
     @field_serializer("forces", "spacecraft", when_used="json")
-    def _only_what_was_given(self, table: Table | None) -> dict[str, Any] | None:
+    def _only_what_was_given(self, table: Settings | None) -> dict[str, Any] | None:
         if table is None:
             return None
         return table.model_dump(mode="json", include=table.model_fields_set)
 
 
-def overridden(table: Any, changes: Table | None) -> Any:
+def overridden(table: Any, changes: Settings | None) -> Any:
     """A table with the keys that `changes` was given."""
     if changes is None:
         return table

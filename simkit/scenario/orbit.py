@@ -6,7 +6,17 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from simkit.core.errors import InputError
-from simkit.core.settings import Choice, Degrees, InputFile, Length, Name, Position, Quantity, Table, Velocity
+from simkit.core.settings import (
+    Choice,
+    Degrees,
+    InputFile,
+    Length,
+    Name,
+    Position,
+    Quantity,
+    Settings,
+    Velocity,
+)
 from simkit.dynamics.elements import Keplerian, true_from_mean
 from simkit.environment.dates import Utc
 
@@ -25,7 +35,7 @@ def check_position(radius: float, what: str, remedy: str) -> None:
         )
 
 
-class Elements(Table):
+class Elements(Settings):
     """Osculating Keplerian elements, with the mu of the gravity model."""
 
     misplaced: ClassVar[dict[str, str]] = {
@@ -83,7 +93,7 @@ class Elements(Table):
         return Keplerian(self.semi_major_axis, self.eccentricity, inclination, raan, perigee, anomaly)
 
 
-class Orbit(Table):
+class Orbit(Settings):
     """The true orbit, and an estimator's first guess. Give a state, `elements`, a `tle` or an `ephemeris`."""
 
     position: Position | None = None

@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema, to_jsonable_python
 
 from simkit.core.files import write_text
-from simkit.core.settings import Quantity, Table
+from simkit.core.settings import Quantity, Settings
 from simkit.scenario.schema import Scenario
 
 _INTRODUCTION = """# Scenario reference
@@ -36,12 +36,14 @@ def _parts(annotation: Any) -> Iterator[Any]:
             yield from _parts(argument)
 
 
-def _tables(field: FieldInfo) -> list[type[Table]]:
-    found = (part for part in _parts(field.annotation) if isinstance(part, type) and issubclass(part, Table))
+def _tables(field: FieldInfo) -> list[type[Settings]]:
+    found = (
+        part for part in _parts(field.annotation) if isinstance(part, type) and issubclass(part, Settings)
+    )
     return list(dict.fromkeys(found))
 
 
-def _heading(key: str, field: FieldInfo, table: type[Table]) -> str:
+def _heading(key: str, field: FieldInfo, table: type[Settings]) -> str:
     if len(_tables(field)) > 1 or "model" in table.model_fields:
         return f'`{key}`, model "{table.model_fields["model"].default}"'
     if any(get_origin(part) is dict for part in _parts(field.annotation)):
@@ -66,12 +68,14 @@ def _takes(field: FieldInfo) -> str:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    if field.default_factory or isinstance(field.default, Table) or field.default in (None, (), ""):
+    if field.default_factory or isinstance(field.default, Settings) or field.default in (None, (), ""):
         return ""
     return f"`{json.dumps(to_jsonable_python(field.default))}`"
 
 
-def _sections(table: type[Table], key: str, heading: str, shown: dict[type[Table], str]) -> Iterator[str]:
+def _sections(
+    table: type[Settings], key: str, heading: str, shown: dict[type[Settings], str]
+) -> Iterator[str]:
     """A table's section, then those of the tables within it that have none yet."""
     fields = sorted(table.model_fields.items(), key=lambda item: item[0] not in table.__annotations__)
     inner, rows = [], []

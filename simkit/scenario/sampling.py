@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from simkit.core.errors import InputError, suggest
 from simkit.core.json_values import for_json
-from simkit.core.settings import Choice, InputFile, Quantity, Table, as_list, flatten
+from simkit.core.settings import Choice, InputFile, Quantity, Settings, as_list, flatten
 
 MOST_DRAWS = 10**9
 Count = Annotated[int, Field(ge=1, le=MOST_DRAWS, strict=True)]
@@ -22,7 +22,7 @@ def _amount(given: Any) -> Any:
 Amount: TypeAlias = Annotated[float | str | tuple[float | str, ...], BeforeValidator(_amount)]
 
 
-class Distribution(Table):
+class Distribution(Settings):
     """How a quantity is drawn. Each value is one number, or one for each member of a group."""
 
     distribution: Annotated[Literal["normal", "uniform", "lognormal"], Choice()] = "normal"
@@ -90,7 +90,7 @@ def _sweep(given: Any) -> Any:
     return entries
 
 
-class MonteCarloSettings(Table):
+class MonteCarloSettings(Settings):
     """For `simkit montecarlo`."""
 
     trials: Count = 1000
@@ -114,7 +114,7 @@ def _any_angle() -> Distribution:
     return Distribution(distribution="uniform", low=0.0, high=360.0)
 
 
-class RandomOrbits(Table):
+class RandomOrbits(Settings):
     """Osculating GCRF elements at `start`. Each is one value for all samples, or a distribution."""
 
     semi_major_axis: Element | None = None
@@ -142,7 +142,7 @@ class RandomOrbits(Table):
         return self
 
 
-class DatasetSettings(Table):
+class DatasetSettings(Settings):
     """For `simkit dataset`. With neither `catalogue` nor `orbits`, every sample starts from [orbit]."""
 
     samples: Count | None = None
@@ -163,7 +163,7 @@ class DatasetSettings(Table):
         return self
 
 
-class Sampling(Table):
+class Sampling(Settings):
     """The top-level keys that `simkit montecarlo` and `simkit dataset` read."""
 
     dispersion: Annotated[dict[str, Distribution | None], BeforeValidator(_by_parameter)] = Field(

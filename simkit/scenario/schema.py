@@ -11,25 +11,25 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field
 
 from simkit.core.constants import EARTH_ROTATION_RATE
 from simkit.core.errors import InputError, suggest
-from simkit.core.settings import Choice, InputFile, Interval, Name, Quantity, Table, as_list
-from simkit.dynamics.model import DEFAULT_FORCES, Forces
+from simkit.core.limits import MOST_SAMPLES
+from simkit.core.settings import Choice, InputFile, Interval, Name, Quantity, Settings, as_list
+from simkit.dynamics.force_model import DEFAULT_FORCES, Forces
 from simkit.dynamics.propagation import TOLERANCE
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment.dates import Utc, instant
 from simkit.environment.orientation import IersOrientation, Orientation, UniformSpin
+from simkit.measurements.sites import Site
+from simkit.measurements.tracking import Tracking
 from simkit.scenario.editing import assign
 from simkit.scenario.estimate import Estimation
 from simkit.scenario.messages import explain
 from simkit.scenario.orbit import Orbit
 from simkit.scenario.sampling import Sampling
-from simkit.tracking.schedule import MOST_SAMPLES
-from simkit.tracking.settings import Tracking
-from simkit.tracking.sites import Site
 
 MOST_STATES = 20_000_000
 
 
-class Time(Table):
+class Time(Settings):
     """The arc. Elapsed time is SI seconds, also across a leap second."""
 
     start: Utc
@@ -40,7 +40,7 @@ class Time(Table):
     """Of the truth table, which also holds the end of the arc."""
 
 
-class Earth(Table):
+class Earth(Settings):
     """Without this table, the Earth's orientation is that of the IERS."""
 
     rotation_rate: Annotated[float, Quantity("deg/s", least=-0.1, most=0.1)]
@@ -56,7 +56,7 @@ class Earth(Table):
         return rate
 
 
-class Ephemerides(Table):
+class Ephemerides(Settings):
     """Where the Sun, the Moon, the planets and the Earth's orientation come from."""
 
     kernels: Annotated[tuple[InputFile, ...], BeforeValidator(as_list)] = ()
@@ -65,14 +65,14 @@ class Ephemerides(Table):
     """If false, UT1 is UTC and there is no polar motion, as in many textbooks. Sites move by up to 400 m."""
 
 
-class Integrator(Table):
+class Integrator(Settings):
     """The default keeps a day of any Earth orbit within about a millimetre."""
 
     tolerance: Annotated[float, Quantity("m/s", least=1e-9, most=1e-2)] = TOLERANCE
     """Limits the last two terms of a step's acceleration, times the step. The true error is far smaller."""
 
 
-class Reading(Table):
+class Reading(Settings):
     """What observation files may leave unsaid."""
 
     columns: tuple[str, ...] | None = None

@@ -6,7 +6,7 @@ import pytest
 
 import simkit
 from simkit.cli.app import COMMANDS
-from simkit.studies import exports
+from simkit.results import exports
 from tests.support import command
 
 

@@ -5,10 +5,10 @@ import sys
 import numpy as np
 import pytest
 
+from simkit.compiled import elementary, jit, lanes
+from simkit.compiled.jit import kernel
+from simkit.compiled.lanes import lanes_at, matrix_at, put, vector_at
 from simkit.core.files import PACKAGE
-from simkit.core.kernels import elementary, jit, lanes
-from simkit.core.kernels.jit import kernel
-from simkit.core.kernels.lanes import lanes_at, matrix_at, put, vector_at
 
 
 @kernel

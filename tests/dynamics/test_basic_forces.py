@@ -5,7 +5,7 @@ import pytest
 from scipy.special import sph_legendre_p_all
 
 from simkit.core.constants import ASTRONOMICAL_UNIT, EARTH_RADIUS, SUN_RADIUS
-from simkit.dynamics.model import DEFAULT_FORCES, ForceModel, Forces
+from simkit.dynamics.force_model import DEFAULT_FORCES, ForceModel, Forces
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment import tables, time
 from simkit.environment.gravity_field import egm96

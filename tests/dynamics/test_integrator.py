@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from simkit.core.constants import EARTH_MU
 from simkit.dynamics.elements import Keplerian, mean_from_true, true_from_mean
-from simkit.dynamics.model import DEFAULT_FORCES, ForceModel, Forces
+from simkit.dynamics.force_model import DEFAULT_FORCES, ForceModel, Forces
 from simkit.dynamics.propagation import propagate_many
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.dynamics.trajectory import OrbitEndedError

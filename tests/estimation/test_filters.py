@@ -11,13 +11,13 @@ from scipy.linalg import block_diag
 from simkit.core.errors import InputError
 from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation.covariance import nees
-from simkit.estimation.drivers import run
+from simkit.estimation.filters.forward import unscented_transform
 from simkit.estimation.filters.model import Motion
 from simkit.estimation.filters.process_noise import ProcessNoise
 from simkit.estimation.filters.sequential import FilterOptions, run_filter
-from simkit.estimation.filters.sweeps import unscented_transform
 from simkit.estimation.filters.system import System
-from simkit.estimation.gauss_newton import gauss_newton
+from simkit.estimation.least_squares.drivers import run
+from simkit.estimation.least_squares.gauss_newton import gauss_newton
 from simkit.estimation.prior import Prior
 from simkit.estimation.problem import Problem
 from tests.estimation.orbits import MU, STATE, Tracking, integrate, rates
@@ -155,12 +155,12 @@ def test_no_prior_is_refused_or_announced():
     with pytest.raises(InputError, match="none for x, y, z"):
         run_filter(problem, model)
     batch = run(gauss_newton(problem), model.batch)
-    fit = run_filter(problem, model, FilterOptions(stand_in_sigmas=np.full(6, 1e4)))
+    fit = run_filter(problem, model, FilterOptions(diffuse_sigmas=np.full(6, 1e4)))
     assert ["started with sigmas of 10000" in text for text in fit.warnings] == [True]
     assert_same_estimate(fit.values, fit.covariance, batch.values, batch.covariance, 0.01)
     assert (
         "rest on the stand-in"
-        in run_filter(problem, model, FilterOptions(stand_in_sigmas=np.ones(6))).warnings[1]
+        in run_filter(problem, model, FilterOptions(diffuse_sigmas=np.ones(6))).warnings[1]
     )
 
 

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from simkit.core.errors import InputError
-from simkit.estimation.drivers import catching, least_squares, run, run_together
-from simkit.estimation.editing import Editor
-from simkit.estimation.gauss_newton import gauss_newton
-from simkit.estimation.levenberg_marquardt import levenberg_marquardt
+from simkit.estimation.least_squares.drivers import catching, least_squares, run, run_together
+from simkit.estimation.least_squares.editing import Editor
+from simkit.estimation.least_squares.gauss_newton import gauss_newton
+from simkit.estimation.least_squares.levenberg_marquardt import levenberg_marquardt
 from simkit.estimation.linear import RankDeficientError
 from simkit.estimation.prior import Prior
 from simkit.estimation.problem import Evaluation, Options, Problem

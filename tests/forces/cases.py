@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simkit.dynamics.model import ForceModel, Forces
+from simkit.dynamics.force_model import ForceModel, Forces
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment import tables, time
 

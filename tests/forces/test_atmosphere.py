@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from simkit.core.constants import EARTH_MU, EARTH_ROTATION_RATE
 from simkit.core.errors import InputError, SimkitWarning
 from simkit.core.files import stamp
-from simkit.dynamics.model import ForceModel
+from simkit.dynamics.force_model import ForceModel
 from simkit.environment import space_weather
 from tests.forces.cases import DATA, STATES, TIMES, alone, model, relative_error
 from tests.support import propagate_state

@@ -5,7 +5,7 @@ import numpy as np
 from simkit.core.constants import EARTH_MU
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.tracking.observations import Observations
+from simkit.measurements.observations import Observations
 
 START = time.parse_time("2016-12-31T23:30:00")  # half an hour before a leap second
 AWKWARD_NAMES = [

@@ -10,9 +10,10 @@ from pytest import approx
 
 from simkit.core.errors import InputError
 from simkit.dynamics.ephemeris import Ephemeris
-from simkit.formats import ephemerides, tables
+from simkit.formats import ephemerides
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import read_observations, write_observations
+from simkit.formats.tabular import saving
 from tests.formats import made_up
 
 
@@ -98,12 +99,12 @@ def test_missing_velocities_are_not_made_up(tmp_path, format):
 
 def test_csv_is_safe_in_a_spreadsheet(tmp_path):
     texts = ["=1+1", "+cmd", "-x", "@a", "\t=b", "a;=c", "'=d", "'plain", None]
-    tables.write_csv(pd.DataFrame({"=name": texts, "value": -1.5, "count": -2}), tmp_path / "out.csv")
+    saving.write_csv(pd.DataFrame({"=name": texts, "value": -1.5, "count": -2}), tmp_path / "out.csv")
     with (tmp_path / "out.csv").open(newline="") as file:
         header, *rows = csv.reader(file)
     assert header[0] == "'=name"
     assert not any(row[0].startswith(tuple("=+-@\t")) for row in rows)
-    assert [tables.unguard(row[0]) for row in rows] == [text or "" for text in texts]
+    assert [saving.unguard(row[0]) for row in rows] == [text or "" for text in texts]
     assert {tuple(row[1:]) for row in rows} == {("-1.5", "-2")}
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 import simkit
 from simkit.environment import frames, time
 from simkit.report import figures
-from simkit.report.chart import BLUE, Box, Chart, Panel, Style
+from simkit.report.chart import BLUE, Box, Chart, Style, Subplot
 from simkit.report.scales import between, linear, logarithmic, without_gaps
 from simkit.report.svg import to_svg
 from tests.report.pages import iss
@@ -99,8 +99,8 @@ def test_rtn_errors_and_the_ellipsoid(run):
     normal = np.cross(true[:, :3], true[:, 3:])
     axes = [true[:, :3], np.cross(normal, true[:, :3]), normal]
     expected = np.array([np.vecdot(error, axis) / np.linalg.norm(axis, axis=1) for axis in axes])
-    for panel, along in zip(figures.rtn_error(run).axes, expected, strict=True):
-        assert drawn(panel, "estimate minus truth")[1] == pytest.approx(along, abs=1e-3)
+    for subplot, along in zip(figures.rtn_error(run).axes, expected, strict=True):
+        assert drawn(subplot, "estimate minus truth")[1] == pytest.approx(along, abs=1e-3)
     first = figures.error_ellipsoid(run).axes[0]
     assert (first.get_xlabel(), first.get_ylabel()) == ("transverse (m)", "radial (m)")
     assert drawn(first, "truth").ravel() == pytest.approx(-expected[[1, 0], 0], abs=1e-3)
@@ -149,9 +149,9 @@ def test_names_are_neither_hidden_nor_read_as_mathematics():
 
 def test_svg_puts_points_where_the_axes_say():
     up = logarithmic([1, 100], "")._replace(low=1, high=100)
-    panel = Panel(Box(100, 20, 200, 80), between(0, 4, ""), up)
-    panel.add([0, 1, np.nan, 3, 4], [1, 10, 10, 10, 100], Style("line", BLUE))
-    assert 'd="M1000 1000 1500 600M2500 600 3000 200"' in to_svg(Chart("", [panel]))
+    subplot = Subplot(Box(100, 20, 200, 80), between(0, 4, ""), up)
+    subplot.add([0, 1, np.nan, 3, 4], [1, 10, 10, 10, 100], Style("line", BLUE))
+    assert 'd="M1000 1000 1500 600M2500 600 3000 200"' in to_svg(Chart("", [subplot]))
 
 
 @pytest.mark.parametrize("values", [[0.0], [np.nan], [1e-30, 3e-30], [-1e200, 5], [7e6, 7e6 + 0.01], [3, 3]])

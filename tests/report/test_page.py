@@ -11,7 +11,7 @@ import pytest
 
 import simkit
 from simkit.core.files import bundled
-from simkit.formats.tables import write_csv
+from simkit.formats.tabular.saving import write_csv
 from simkit.report import figures, write_report
 from tests.report.pages import STUDY, Page, edit_json, iss, page_of
 from tests.support import command

@@ -12,9 +12,9 @@ from scipy import stats
 
 import simkit
 from simkit import InputError, SimkitWarning
+from simkit.datasets.dataset import dataset
 from simkit.dynamics.elements import Keplerian
 from simkit.formats.catalogue import read_catalogue, write_catalogue
-from simkit.studies.sampling.dataset import dataset
 from tests.sampling.cases import assert_identical, benchmark, visible_files
 from tests.support import ROOT, command
 

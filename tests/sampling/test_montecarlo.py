@@ -10,9 +10,9 @@ import pytest
 import simkit
 from simkit import InputError, SimkitWarning
 from simkit.dynamics.elements import rtn_rotation
-from simkit.studies.sampling.montecarlo import montecarlo
-from simkit.studies.sampling.replay import replay
-from simkit.studies.sampling.trials import Experiment
+from simkit.monte_carlo.replay import replay
+from simkit.monte_carlo.study import montecarlo
+from simkit.monte_carlo.trials import Experiment
 from tests.sampling.cases import assert_identical, benchmark
 from tests.support import BENCHMARK, command
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from scipy import stats
 
-from simkit.studies.sampling.statistics import Tally
+from simkit.monte_carlo.statistics import Tally
 
 
 def judge(errors, false_alarm=0.001, batch=10**6):

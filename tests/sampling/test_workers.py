@@ -17,10 +17,10 @@ import pytest
 
 import simkit
 from simkit import InputError
-from simkit.studies.sampling import scoring
-from simkit.studies.sampling.dataset import dataset
-from simkit.studies.sampling.montecarlo import montecarlo
-from simkit.studies.sampling.trials import Experiment
+from simkit.datasets.dataset import dataset
+from simkit.monte_carlo import scoring
+from simkit.monte_carlo.study import montecarlo
+from simkit.monte_carlo.trials import Experiment
 from tests.sampling.cases import PATIENCE, assert_identical, benchmark, start, visible_files, wait_until
 from tests.support import BENCHMARK, ROOT, command
 
@@ -51,8 +51,8 @@ def test_two_workers_in_a_script_with_no_main_guard(alone, tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         "import simkit\n"
-        "from simkit.studies.sampling.dataset import dataset\n"
-        "from simkit.studies.sampling.montecarlo import montecarlo\n"
+        "from simkit import dataset\n"
+        "from simkit import montecarlo\n"
         "print('started')\n"
         f"montecarlo(simkit.load({str(BENCHMARK)!r}), trials={TRIALS}, workers=2, output='out')\n"
         "brief = simkit.load('leo-population').updated({'time.duration': 600})\n"

@@ -6,14 +6,14 @@ from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
+from simkit.compiled.elementary import direction, exp
+from simkit.compiled.jit import inline
+from simkit.compiled.lanes import Lanes, Pointer, Vector, lanes_at, matrix_at, vector_at
 from simkit.core.arrays import Floats
 from simkit.core.constants import DAY, EARTH_RADIUS
 from simkit.core.errors import InputError, warn
 from simkit.core.files import Stamp, stamp
-from simkit.core.kernels.elementary import direction, exp
-from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import Lanes, Pointer, Vector, lanes_at, matrix_at, vector_at
-from simkit.core.settings import Choice, InputFile, Length, Quantity, Table
+from simkit.core.settings import Choice, InputFile, Length, Quantity, Settings
 from simkit.dynamics.point import POSITION, TIME, TO_ITRF
 from simkit.environment import density, space_weather, time
 from simkit.environment.panels import Days
@@ -25,7 +25,7 @@ Flux = Annotated[float, Quantity(least=60, most=400)]
 _DENSITY, _RADIUS, _SCALE_HEIGHT = range(3)
 
 
-class _Drag(Table):
+class _Drag(Settings):
     shape: Annotated[Literal["sphere", "plates"], Choice()] | None = None
     """What the air meets: `drag_area`, or the spacecraft's plates. By default the plates, if it has any."""
 

@@ -6,8 +6,8 @@ A small change of state turns a frame by the rotation vector by_position @ dr + 
 
 from typing import TypeAlias
 
-from simkit.core.kernels.jit import inline, subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import inline, subroutine
+from simkit.compiled.lanes import (
     Matrix,
     Pointer,
     Vector,

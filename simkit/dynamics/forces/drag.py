@@ -7,9 +7,9 @@ from typing import Annotated
 
 import numpy as np
 
-from simkit.core.kernels.elementary import norm
-from simkit.core.kernels.jit import Plugin, inline, subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import norm
+from simkit.compiled.jit import Plugin, inline, subroutine
+from simkit.compiled.lanes import (
     Lanes,
     Matrix,
     Pointer,

@@ -10,9 +10,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
 
-from simkit.core.errors import InputError, warn
-from simkit.core.kernels.jit import Plugin, inline
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import Plugin, inline
+from simkit.compiled.lanes import (
     Lanes,
     Matrix,
     Pointer,
@@ -31,7 +30,8 @@ from simkit.core.kernels.lanes import (
     vector_at,
     where,
 )
-from simkit.core.settings import Choice, Quantity, Table
+from simkit.core.errors import InputError, warn
+from simkit.core.settings import Choice, Quantity, Settings
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces.axes import FRAMES, RTN, add_turning, frame_at
 from simkit.dynamics.forces.labels import Label, as_entries, components, distinct, labels
@@ -44,7 +44,7 @@ _UNITS = {"constant": "m/s2", "linear": "m/s3", "cosine": "m/s2", "sine": "m/s2"
 _START, _END, _ORIGIN, _FRAME, _FROM_SUN, _ECLIPSED = range(6)
 
 
-class Empirical(Table):
+class Empirical(Settings):
     """Constant, linear and once-per-revolution terms. A frame's name alone stands for zeros in it."""
 
     frame: Annotated[Literal["RTN", "GCRF", "TNW", "VNB", "DYB"], Choice()] = "RTN"
@@ -91,10 +91,13 @@ def empirical(point: Pointer, own: Pointer, constants: Pointer, partials: int) -
         for index in range(12 if partials else 0):
             set_partial(own, index, zero)
         return
-    share, share_gradient = spread(1.0), zero
+    illumination, illumination_gradient = spread(1.0), zero
     if constants[_ECLIPSED]:
-        share, share_gradient = sunlight(vector_at(point, POSITION), sun)
-    share, share_gradient = where(acting, share, 0.0), where(acting, share_gradient, zero)
+        illumination, illumination_gradient = sunlight(vector_at(point, POSITION), sun)
+    illumination, illumination_gradient = (
+        where(acting, illumination, 0.0),
+        where(acting, illumination_gradient, zero),
+    )
     frame, orbit = frame_at(point, int(constants[_FRAME])), frame_at(point, RTN)
     cosine, sine, angle_by_rotation = _orbit_angle(orbit[0], sun, constants[_FROM_SUN] > 0)
     factors = spread(1.0), t - constants[_ORIGIN], cosine, sine
@@ -105,12 +108,12 @@ def empirical(point: Pointer, own: Pointer, constants: Pointer, partials: int) -
         total += parameter(own, index) * factors[term] * axis
         if partials:
             by_angle += parameter(own, index) * slopes[term] * axis
-            set_partial(own, index, share * factors[term] * axis)
-    add_to(point, ACCELERATION, share * total)
+            set_partial(own, index, illumination * factors[term] * axis)
+    add_to(point, ACCELERATION, illumination * total)
     if partials:
-        add_to(point, BY_POSITION, outer(total, share_gradient))
-        add_turning(point, frame, cross_matrix(-share * total))
-        add_turning(point, orbit, outer(share * by_angle, angle_by_rotation))
+        add_to(point, BY_POSITION, outer(total, illumination_gradient))
+        add_turning(point, frame, cross_matrix(-illumination * total))
+        add_turning(point, orbit, outer(illumination * by_angle, angle_by_rotation))
 
 
 def _force(prefix: str, one: Empirical, context: Context) -> Force:

@@ -7,22 +7,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from simkit.compiled.elementary import direction
+from simkit.compiled.jit import Plugin
+from simkit.compiled.lanes import Pointer, add_to, address, matrix_at, split, transpose, vector_at
 from simkit.core.constants import EARTH_MU, EARTH_RADIUS
 from simkit.core.errors import InputError
 from simkit.core.files import Stamp, stamp
-from simkit.core.kernels.elementary import direction
-from simkit.core.kernels.jit import Plugin
-from simkit.core.kernels.lanes import (
-    Pointer,
-    add_to,
-    address,
-    matrix_at,
-    split,
-    transpose,
-    vector_at,
-)
 from simkit.core.parameters import Parameter
-from simkit.core.settings import ByModel, InputFile, Quantity, Table
+from simkit.core.settings import ByModel, InputFile, Quantity, Settings
 from simkit.dynamics.central import central_field, oblateness_gradient, point_mass_gradient
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces import harmonics
@@ -35,7 +27,7 @@ Degree = Annotated[int, Field(ge=0, le=harmonics.HIGHEST_DEGREE, strict=True)]
 _RADIUS, _FIELD = range(2)  # the kernel's constants
 
 
-class PointMass(Table):
+class PointMass(Settings):
     """A spherical Earth."""
 
     model: Literal["point"] = "point"
@@ -46,7 +38,7 @@ class PointMass(Table):
         return GravityField(self.mu, EARTH_RADIUS, np.ones((1, 1)), np.zeros((1, 1)))
 
 
-class Zonal(Table):
+class Zonal(Settings):
     """A field that is symmetric about the Earth-fixed z axis."""
 
     model: Literal["zonal"] = "zonal"
@@ -62,7 +54,7 @@ class Zonal(Table):
         return GravityField(self.mu, self.radius, c, np.zeros_like(c))
 
 
-class _Harmonic(Table):
+class _Harmonic(Settings):
     degree: Degree
     """Highest degree."""
     order: Degree | None = None
@@ -105,13 +97,13 @@ def gravity(point: Pointer, own: Pointer, constants: Pointer, partials: int) -> 
     mu, j2, radius = parameter(own, 0), parameter(own, 1), constants[_RADIUS]
     pole = split(to_itrf)[2]
     fixed = (to_itrf @ position) * (1 / radius)
-    sphere, bulge = central_field(position, pole)
+    sphere, j2_term = central_field(position, pole)
     rest = harmonics.field_acceleration(address(constants, _FIELD), fixed) @ to_itrf
-    per_mu = sphere + (j2 * radius**2 * bulge + rest)
+    per_mu = sphere + (j2 * radius**2 * j2_term + rest)
     add_to(point, ACCELERATION, mu * per_mu)
     if partials:
         set_partial(own, 0, per_mu)
-        set_partial(own, 1, mu * radius**2 * bulge)
+        set_partial(own, 1, mu * radius**2 * j2_term)
         second = harmonics.field_gradient(address(constants, _FIELD), fixed)
         unit, inverse = direction(position)
         strength = mu * inverse * inverse * inverse

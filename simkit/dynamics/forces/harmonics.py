@@ -12,9 +12,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from simkit.compiled.jit import inline
+from simkit.compiled.lanes import Matrix, Pointer, Vector, address, matrix, split, spread, sqrt, vector
 from simkit.core.arrays import Floats
-from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import Matrix, Pointer, Vector, address, matrix, split, spread, sqrt, vector
 
 Series: TypeAlias = NDArray[np.complex128]
 HIGHEST_DEGREE = 600  # the scaled recursion stays within the range of a double up to here

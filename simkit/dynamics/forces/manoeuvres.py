@@ -6,11 +6,9 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from simkit.core.arrays import Floats
-from simkit.core.errors import InputError, warn
-from simkit.core.kernels.elementary import exp, norm
-from simkit.core.kernels.jit import Plugin, kernel
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import exp, norm
+from simkit.compiled.jit import Plugin, kernel
+from simkit.compiled.lanes import (
     WIDTH,
     Pointer,
     add_to,
@@ -25,7 +23,9 @@ from simkit.core.kernels.lanes import (
     vector,
     where,
 )
-from simkit.core.settings import Choice, Quantity, Table, Velocity
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError, warn
+from simkit.core.settings import Choice, Quantity, Settings, Velocity
 from simkit.dynamics.force import Context, Force, ForceKey, Impulse
 from simkit.dynamics.forces.axes import FRAMES, add_turning, frame_at
 from simkit.dynamics.forces.labels import Label, as_entries, components, distinct, labels
@@ -36,7 +36,7 @@ _STANDARD_GRAVITY = 9.80665
 _START, _END, _FRAME, _EXHAUST_SPEED = range(4)
 
 
-class Manoeuvre(Table):
+class Manoeuvre(Settings):
     """An impulse, or a burn that keeps its direction in `frame`."""
 
     misplaced: ClassVar[dict[str, str]] = {
@@ -73,17 +73,17 @@ def burn(point: Pointer, own: Pointer, constants: Pointer, partials: int) -> Non
     burning = (t >= constants[_START]) & (t < constants[_END])
     frame = frame_at(point, int(constants[_FRAME]))
     dv = vector(parameter(own, 0), parameter(own, 1), parameter(own, 2)) @ frame[0]
-    rate, stretch = where(burning, 1 / duration, 0.0), spread(0.0)
+    rate, elasticity = where(burning, 1 / duration, 0.0), spread(0.0)
     if constants[_EXHAUST_SPEED]:  # the rocket equation, with a steady flow of mass
         logarithm = maximum(norm(dv) / constants[_EXHAUST_SPEED], 1e-6)
         left = exp(-logarithm)
         mass = 1.0 - (1.0 - left) * rate * (t - constants[_START])
         rate *= (1.0 - left) / (logarithm * mass)
-        stretch = left * logarithm / ((1.0 - left) * mass) - 1.0  # d log rate / d log |dv|
+        elasticity = left * logarithm / ((1.0 - left) * mass) - 1.0  # d log rate / d log |dv|
     add_to(point, ACCELERATION, rate * dv)
     if partials:
         add_turning(point, frame, cross_matrix(-rate * dv))
-        by_dv = split(rate * (frame[0] + outer(frame[0] @ dv, dv * (stretch / maximum(dv @ dv, 1e-60)))))
+        by_dv = split(rate * (frame[0] + outer(frame[0] @ dv, dv * (elasticity / maximum(dv @ dv, 1e-60)))))
         for index in range(3):
             set_partial(own, index, by_dv[index])
 

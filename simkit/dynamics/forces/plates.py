@@ -10,11 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
-from simkit.core.kernels.elementary import direction, norm
-from simkit.core.kernels.jit import subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import direction, norm
+from simkit.compiled.jit import subroutine
+from simkit.compiled.lanes import (
     Lanes,
     Matrix,
     Pointer,
@@ -29,6 +27,8 @@ from simkit.core.kernels.lanes import (
     vector_at,
     where,
 )
+from simkit.core.arrays import Floats
+from simkit.core.errors import InputError
 from simkit.dynamics.forces.axes import FRAMES, add_turning, frame_at
 from simkit.dynamics.point import BY_POSITION, POSITION, SUN
 from simkit.dynamics.spacecraft import Spacecraft

@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from simkit.compiled.elementary import direction
+from simkit.compiled.jit import Plugin
+from simkit.compiled.lanes import Pointer, add_to, outer, vector_at
 from simkit.core.constants import ASTRONOMICAL_UNIT, SOLAR_PRESSURE_AT_1_AU
 from simkit.core.errors import warn
-from simkit.core.kernels.elementary import direction
-from simkit.core.kernels.jit import Plugin
-from simkit.core.kernels.lanes import Pointer, add_to, outer, vector_at
 from simkit.core.parameters import Parameter
-from simkit.core.settings import ByModel, Table
+from simkit.core.settings import ByModel, Settings
 from simkit.dynamics.central import point_mass_gradient
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces import plates
@@ -20,13 +20,13 @@ from simkit.dynamics.shadow import sunlight
 _FLUX = SOLAR_PRESSURE_AT_1_AU * ASTRONOMICAL_UNIT**2  # pressure times the squared distance from the Sun
 
 
-class Cannonball(Table):
+class Cannonball(Settings):
     """Pressure along the Sun line, on `srp_area` with coefficient `cr`."""
 
     model: Literal["cannonball"] = "cannonball"
 
 
-class Plates(Table):
+class Plates(Settings):
     """Pressure on the spacecraft's `plates`, scaled by `cr`."""
 
     model: Literal["plates", "box-wing"] = "plates"
@@ -37,15 +37,15 @@ def cannonball_radiation(point: Pointer, own: Pointer, constants: Pointer, parti
     position, sun = vector_at(point, POSITION), vector_at(point, SUN)
     cr, per_mass = parameter(own, 0), 1.0 / parameter(own, 1)
     away, inverse = direction(position - sun)
-    share, share_gradient = sunlight(position, sun)
+    illumination, illumination_gradient = sunlight(position, sun)
     in_full_sun = constants[0] * inverse * inverse * per_mass
-    per_cr = share * in_full_sun * away
+    per_cr = illumination * in_full_sun * away
     add_to(point, ACCELERATION, cr * per_cr)
     if partials:
         set_partial(own, 0, per_cr)
         set_partial(own, 1, -cr * per_mass * per_cr)
-        spreading = point_mass_gradient(away, -share * cr * in_full_sun * inverse)
-        add_to(point, BY_POSITION, spreading + outer(cr * in_full_sun * away, share_gradient))
+        spreading = point_mass_gradient(away, -illumination * cr * in_full_sun * inverse)
+        add_to(point, BY_POSITION, spreading + outer(cr * in_full_sun * away, illumination_gradient))
 
 
 @Plugin
@@ -53,16 +53,16 @@ def plate_radiation(point: Pointer, own: Pointer, constants: Pointer, partials: 
     position, sun = vector_at(point, POSITION), vector_at(point, SUN)
     cr, per_mass = parameter(own, 0), 1.0 / parameter(own, 1)
     to_sun, inverse = direction(sun - position)
-    share, share_gradient = sunlight(position, sun)
+    illumination, illumination_gradient = sunlight(position, sun)
     in_full_sun = _FLUX * inverse * inverse * per_mass
-    scale = cr * share * in_full_sun
+    scale = cr * illumination * in_full_sun
     push, by_direction = plates.push(point, constants, to_sun, scale, partials)
     add_to(point, ACCELERATION, scale * push)
     if partials:
-        set_partial(own, 0, share * in_full_sun * push)
+        set_partial(own, 0, illumination * in_full_sun * push)
         set_partial(own, 1, -per_mass * scale * push)
         moving = (scale * inverse) * (outer(2.0 * push + by_direction @ to_sun, to_sun) - by_direction)
-        add_to(point, BY_POSITION, moving + outer(cr * in_full_sun * push, share_gradient))
+        add_to(point, BY_POSITION, moving + outer(cr * in_full_sun * push, illumination_gradient))
 
 
 def build(settings: Cannonball | Plates, context: Context) -> list[Force]:

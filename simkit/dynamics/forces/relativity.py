@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from simkit.compiled.elementary import direction
+from simkit.compiled.jit import Plugin
+from simkit.compiled.lanes import Pointer, add_to, diagonal, outer, vector_at
 from simkit.core.constants import SPEED_OF_LIGHT
-from simkit.core.kernels.elementary import direction
-from simkit.core.kernels.jit import Plugin
-from simkit.core.kernels.lanes import Pointer, add_to, diagonal, outer, vector_at
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces.gravity import static_field
 from simkit.dynamics.point import ACCELERATION, BY_POSITION, BY_VELOCITY, POSITION, VELOCITY

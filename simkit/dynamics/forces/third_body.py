@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from simkit.core.kernels.elementary import direction
-from simkit.core.kernels.jit import Plugin
-from simkit.core.kernels.lanes import Pointer, add_to, address, lanes_at, vector_at
+from simkit.compiled.elementary import direction
+from simkit.compiled.jit import Plugin
+from simkit.compiled.lanes import Pointer, add_to, address, lanes_at, vector_at
 from simkit.core.settings import as_list, choose
 from simkit.dynamics.central import point_mass_gradient
 from simkit.dynamics.force import Context, Force, ForceKey

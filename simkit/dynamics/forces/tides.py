@@ -7,11 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from simkit.core.errors import InputError, warn
-from simkit.core.files import Stamp, stamp
-from simkit.core.kernels.elementary import sin_cos
-from simkit.core.kernels.jit import Plugin
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import sin_cos
+from simkit.compiled.jit import Plugin
+from simkit.compiled.lanes import (
     Pointer,
     add_to,
     address,
@@ -23,7 +21,9 @@ from simkit.core.kernels.lanes import (
     vector,
     vector_at,
 )
-from simkit.core.settings import InputFile, Quantity, Table
+from simkit.core.errors import InputError, warn
+from simkit.core.files import Stamp, stamp
+from simkit.core.settings import InputFile, Quantity, Settings
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces import harmonics
 from simkit.dynamics.forces.gravity import static_field
@@ -39,7 +39,7 @@ from simkit.environment.tides import TIDE_SYSTEMS, Wave, solid_tides
 _MU, _RADIUS, _WAVES, _HEADER = range(4)
 
 
-class OceanTides(Table):
+class OceanTides(Settings):
     """An ocean-tide model from a file. The file's name alone stands for the table."""
 
     file: InputFile

@@ -5,10 +5,9 @@ full model is evaluated about twice a node (the split is that of Bradley et al. 
 Astron. 119:143). `starts` holds each orbit's values at the start of its step, in the orbit's lanes.
 """
 
-from simkit.core.arrays import Floats, Ints
-from simkit.core.kernels.elementary import direction, sin_cos
-from simkit.core.kernels.jit import inline, subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.elementary import direction, sin_cos
+from simkit.compiled.jit import inline, subroutine
+from simkit.compiled.lanes import (
     Lanes,
     Pointer,
     Vector,
@@ -23,6 +22,7 @@ from simkit.core.kernels.lanes import (
     vector_at,
     where,
 )
+from simkit.core.arrays import Floats, Ints
 from simkit.dynamics import point
 from simkit.dynamics.central import central_field
 from simkit.dynamics.integrator.grid import (
@@ -39,21 +39,21 @@ from simkit.dynamics.integrator.grid import (
 )
 from simkit.environment import panels
 
-# Rows of `starts`. OBLATENESS is J2 times the radius squared; SHIFT is how far a sweep moved the nodes;
-# LONG is 1 for a step that needs at least two sweeps, and else 0.
+# Rows of `starts`. OBLATENESS is J2 times the radius squared; SHIFT is how far an iteration moved the nodes;
+# LONG is 1 for a step that needs at least two iterations, and else 0.
 TIME, STEP, POSITION, VELOCITY, POLE, MU, OBLATENESS, SHIFT, LONG, ROWS = 0, 1, 2, 5, 8, 11, 12, 13, 14, 15
 
 _MOST_ITERATIONS = 30
 _FAR = 1e300  # stands for a distance that is not finite, or not known
-# The last change in position, over the radius, at which iteration stops: for the sketch, for a sweep that
-# another is sure to follow, and for the rest.
+# The last change in position, over the radius, at which iteration stops: for the predictor, for an iteration
+# that another is sure to follow, and for the rest.
 _ROUGH, _PASSING, _FINE = 1e-5, 1e-9, 2e-14
 
 
 @inline
 def _central_acceleration(position: Vector, starts: Pointer) -> Vector:
-    sphere, bulge = central_field(position, vector_at(starts, POLE))
-    return lanes_at(starts, MU) * (sphere + lanes_at(starts, OBLATENESS) * bulge)
+    sphere, j2_term = central_field(position, vector_at(starts, POLE))
+    return lanes_at(starts, MU) * (sphere + lanes_at(starts, OBLATENESS) * j2_term)
 
 
 @inline
@@ -93,7 +93,7 @@ def _settle(grid: Grid, starts: Pointer, tolerance: Lanes) -> Lanes:
 
 
 @subroutine
-def sketch(grid: Grid, starts: Pointer, table: Pointer) -> None:
+def predict(grid: Grid, starts: Pointer, table: Pointer) -> None:
     """Place the nodes in time, and find their positions under the central forces alone."""
     start, step = lanes_at(starts, TIME), lanes_at(starts, STEP)
     position, velocity = vector_at(starts, POSITION), vector_at(starts, VELOCITY)
@@ -118,7 +118,7 @@ def look_up_environment(grid: Grid, table: Pointer) -> None:
 
 
 @subroutine
-def sweep(
+def correct(
     grid: Grid, starts: Pointer, forces: Ints, constants: Floats, partials: bool, first_sweep: bool
 ) -> None:
     """Evaluate all forces at the nodes, settle the positions again, and note in SHIFT how far they moved."""

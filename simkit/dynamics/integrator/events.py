@@ -2,10 +2,10 @@
 
 import math
 
+from simkit.compiled.elementary import direction
+from simkit.compiled.jit import subroutine
+from simkit.compiled.lanes import Pointer, lanes_at, put, vector, vector_at
 from simkit.core.constants import WGS84_FLATTENING, WGS84_RADIUS
-from simkit.core.kernels.elementary import direction
-from simkit.core.kernels.jit import subroutine
-from simkit.core.kernels.lanes import Pointer, lanes_at, put, vector, vector_at
 from simkit.dynamics import point
 from simkit.dynamics.integrator.grid import SAMPLES, Grid, block_at
 from simkit.dynamics.shadow import shadow_depths
@@ -13,7 +13,7 @@ from simkit.environment import panels, tables
 
 REENTRY_HEIGHT = 80e3  # above the ellipsoid; an orbit ends there
 
-# The event functions borrow the rows of the acceleration, which are free between sweeps.
+# The event functions borrow the rows of the acceleration, which are free between iterations.
 EVENTS = point.ACCELERATION
 OUTER_EDGE, INNER_EDGE, FLOOR = range(3)
 NEVER = 2.0

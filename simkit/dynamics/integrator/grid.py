@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from simkit.core.arrays import Floats
-from simkit.core.kernels.jit import inline
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import inline
+from simkit.compiled.lanes import (
     WIDTH,
     Lanes,
     Pointer,
@@ -26,6 +25,7 @@ from simkit.core.kernels.lanes import (
     vector,
     vector_at,
 )
+from simkit.core.arrays import Floats
 from simkit.dynamics import point
 
 NODES = 16

@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from simkit.compiled.jit import inline, kernel, subroutine
+from simkit.compiled.lanes import WIDTH, Pointer, address
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import WGS84_RADIUS
-from simkit.core.kernels.jit import inline, kernel, subroutine
-from simkit.core.kernels.lanes import WIDTH, Pointer, address
 from simkit.dynamics import point
 from simkit.dynamics.integrator import collocation, events, variational
 from simkit.dynamics.integrator.grid import (
@@ -37,17 +37,17 @@ ORBIT = np.dtype(
         ("state", "f8", 6),
         ("status", "i8"),
         ("steps", "i8"),  # records written
-        ("sweeps", "i8"),  # evaluations of all forces at all nodes
+        ("iterations", "i8"),  # evaluations of all forces at all nodes
         ("angle", "f8"),  # the next step to try, times `rate`
-        ("twilight", "i8"),  # whether the last step ended on entering the penumbra, from either side
+        ("penumbra", "i8"),  # whether the last step ended on entering the penumbra, from either side
         ("crossed", "i8"),  # the shadow edge at which the last step ended
         # The step being tried:
         ("rate", "f8"),  # how fast the geometry changes, rad/s
-        ("leniency", "f8"),  # scales the tolerance
+        ("tolerance_scale", "f8"),  # scales the tolerance
         ("step", "f8"),
         ("edge", "i8"),  # the shadow edge at which it ends
         ("entering", "i8"),  # whether the penumbra lies beyond that edge
-        ("shift", "f8"),  # how far the sweep before moved its nodes
+        ("shift", "f8"),  # how far the iteration before moved its nodes
         ("pending", "i8"),
     ]
 )
@@ -56,9 +56,9 @@ Orbit: TypeAlias = Any  # one record of that type
 SCRATCH_ROWS = variational.SCRATCH_ROWS + collocation.ROWS
 FIRST_ANGLE, _WIDEST_ANGLE = 1.0, 2.4
 _SHORTEST_STEP = 1e-6
-_MOST_SWEEPS = 8
-_SHORT_ANGLE = 0.05  # a step this short may be done after one sweep
-_SETTLED = 3e-14  # the shift expected of a further sweep, over the radius, at which none is made
+_MOST_ITERATIONS = 8
+_SHORT_ANGLE = 0.05  # a step this short may be done after one iteration
+_SETTLED = 3e-14  # the shift expected of a further iteration, over the radius, at which none is made
 _EDGE_BLUR = 2e-3  # within this angle, a root is the edge at which the last step ended
 
 
@@ -91,9 +91,9 @@ def _plan(orbit: Orbit, end: float, mu: float) -> None:
     squared_speed = state[3] ** 2 + state[4] ** 2 + state[5] ** 2
     orbit.rate = math.sqrt(max(mu / radius, squared_speed) + 2 * climb**2) / radius
     # An error in speed near the perigee of an eccentric orbit changes the period most: scale by (r / a)^2.
-    orbit.leniency = min(1.0, max(0.03, 2 - radius * squared_speed / mu)) ** 2
-    # The penumbra is seldom wider than a short step, which is far cheaper to sketch than a long one.
-    angle = min(orbit.angle, 0.99 * _SHORT_ANGLE) if orbit.twilight else orbit.angle
+    orbit.tolerance_scale = min(1.0, max(0.03, 2 - radius * squared_speed / mu)) ** 2
+    # The penumbra is seldom wider than a short step, which is far cheaper to predict than a long one.
+    angle = min(orbit.angle, 0.99 * _SHORT_ANGLE) if orbit.penumbra else orbit.angle
     length, left = angle / orbit.rate, end - orbit.time
     if not length > _SHORTEST_STEP:
         orbit.status = FAILED
@@ -121,10 +121,10 @@ def _stop_at_shadow(grid: Grid, orbit: Orbit, index: int, scratch: Pointer) -> b
 
 
 @inline
-def _has_settled(orbit: Orbit, shift: float, sweep: int) -> bool:
-    """Whether a further sweep would change nothing, judged by how fast the shifts shrink."""
+def _has_settled(orbit: Orbit, shift: float, iteration: int) -> bool:
+    """Whether a further iteration would change nothing, judged by how fast the shifts shrink."""
     limit = _SETTLED * _radius(orbit)
-    if sweep == 0:
+    if iteration == 0:
         return _is_short(orbit) and shift < 1e4 * limit
     return bool(shift * min(1.0, shift / orbit.shift) <= limit or shift == 0)
 
@@ -135,7 +135,7 @@ def _judge(orbit: Orbit, record: Pointer, tolerance: float) -> bool:
     tail = 0.0
     for axis in range(3):
         tail += record[axis * RECORD + TAIL] ** 2 + record[axis * RECORD + TAIL + 1] ** 2
-    excess = math.sqrt(tail) * abs(orbit.step) / (tolerance * orbit.leniency) + 1e-30
+    excess = math.sqrt(tail) * abs(orbit.step) / (tolerance * orbit.tolerance_scale) + 1e-30
     angle = abs(orbit.step) * orbit.rate
     if not excess <= 1:
         orbit.angle = angle * max(0.3, 0.85 * excess**-0.1)
@@ -159,7 +159,7 @@ def _accept(orbit: Orbit, record: Pointer, end: float) -> None:
         series[1] += 0.5 * step * velocity
     record[START], record[STEP] = orbit.time, step
     orbit.steps += 1
-    orbit.crossed, orbit.twilight = orbit.edge, orbit.edge != NO_EDGE and orbit.entering != 0
+    orbit.crossed, orbit.penumbra = orbit.edge, orbit.edge != NO_EDGE and orbit.entering != 0
     if step == end - orbit.time:
         orbit.time, orbit.status = end, ARRIVED
     else:
@@ -192,7 +192,7 @@ def _begin_steps(
     for index in range(len(orbits)):
         _plan(orbits[index], end, starts[WIDTH * collocation.MU])
         _publish(orbits[index], index, len(orbits), starts)
-    collocation.sketch(grid, starts, table)
+    collocation.predict(grid, starts, table)
     if shadowed:
         events.evaluate_events(grid, table)
         shortened = False
@@ -201,7 +201,7 @@ def _begin_steps(
                 _publish(orbits[index], index, len(orbits), starts)
                 shortened = True
         if shortened:
-            collocation.sketch(grid, starts, table)
+            collocation.predict(grid, starts, table)
     collocation.look_up_environment(grid, table)
 
 
@@ -242,23 +242,23 @@ def integrator(
         if not running:
             return
         _begin_steps(grid, orbits, end, shadowed, table, starts, scratch)
-        for sweep in range(_MOST_SWEEPS):
+        for iteration in range(_MOST_ITERATIONS):
             pending = may_finish = False
             for orbit in orbits:
                 pending |= orbit.pending != 0
-                may_finish |= orbit.pending != 0 and (sweep > 0 or _is_short(orbit))
+                may_finish |= orbit.pending != 0 and (iteration > 0 or _is_short(orbit))
             if not pending:
                 break
-            collocation.sweep(grid, starts, forces, constants, may_finish and groups > 0, sweep == 0)
+            collocation.correct(grid, starts, forces, constants, may_finish and groups > 0, iteration == 0)
             for index in range(len(orbits)):
                 orbit, shift = orbits[index], starts[WIDTH * collocation.SHIFT + index]
                 if not orbit.pending:
                     continue
-                orbit.sweeps += 1
-                settled = _has_settled(orbit, shift, sweep)
+                orbit.iterations += 1
+                settled = _has_settled(orbit, shift, iteration)
                 orbit.shift, orbit.pending = shift, False
                 if not settled:
-                    orbit.pending = sweep < _MOST_SWEEPS - 1 and shift < _radius(orbit)
+                    orbit.pending = iteration < _MOST_ITERATIONS - 1 and shift < _radius(orbit)
                     if not orbit.pending:
                         orbit.angle = 0.5 * abs(orbit.step) * orbit.rate
                     continue
@@ -266,12 +266,12 @@ def integrator(
                 record = address(records, slot * 3 * RECORD)
                 map_orbit(grid, index, MODELLED, TO_RECORD, record)
                 if _judge(orbit, record, tolerance):
-                    passes = 2 if _is_short(orbit) else 4
+                    iterations = 2 if _is_short(orbit) else 4
                     for group in range(groups):
                         carry = address(carried, (index * groups + group) * 6 * WIDTH)
                         series = address(sensitivities, (slot * groups + group) * TERMS * 3 * WIDTH)
                         variational.advance_sensitivities(
-                            grid, index, orbit.step, passes, columns, group, scratch, carry, series
+                            grid, index, orbit.step, iterations, columns, group, scratch, carry, series
                         )
                     _accept(orbit, record, end)
                     _check_height(grid, orbit, index, table, record, scratch)

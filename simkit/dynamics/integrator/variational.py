@@ -1,14 +1,13 @@
 """The variational equations over one accepted step (Montenbruck and Gill, Satellite Orbits, section 7.2).
 
 Y'' = (da/dr) Y + (da/dv) Y' + da/dp is collocated on the orbit's own nodes, with eight columns of Y in the
-lanes. The map from nodes to positions is nearly triangular, so a few Gauss-Seidel passes solve it.
+lanes. The map from nodes to positions is nearly triangular, so a few Gauss-Seidel iterations solve it.
 """
 
 import numpy as np
 
-from simkit.core.arrays import Floats, Ints
-from simkit.core.kernels.jit import inline, subroutine
-from simkit.core.kernels.lanes import (
+from simkit.compiled.jit import inline, subroutine
+from simkit.compiled.lanes import (
     WIDTH,
     Matrix,
     Pointer,
@@ -20,6 +19,7 @@ from simkit.core.kernels.lanes import (
     vector_at,
     where,
 )
+from simkit.core.arrays import Floats, Ints
 from simkit.dynamics import point
 from simkit.dynamics.integrator.grid import (
     END_POSITION,
@@ -80,7 +80,7 @@ def advance_sensitivities(
     grid: Grid,
     orbit: int,
     step: float,
-    passes: int,
+    iterations: int,
     columns: Ints,
     group: int,
     scratch: Pointer,
@@ -95,16 +95,16 @@ def advance_sensitivities(
     start, rate = vector_at(carried, 0), vector_at(carried, 3)
     damping = _prepare(grid, orbit, columns, group, scratch) * abs(step)
     strong = damping > _WEAK_DAMPING
-    for sweep in range(passes + 2 * strong):
+    for iteration in range(iterations + 2 * strong):
         for node in range(NODES):
             here = node_at(grid, orbit, node)
-            if strong or (damping > 0 and sweep == 1):
+            if strong or (damping > 0 and iteration == 1):
                 velocity = rate + step * _combine(scratch, TO_VELOCITY, node, NODES)
                 damped = _spread_matrix(here, point.BY_VELOCITY) @ velocity
                 put(scratch, _DAMPED + 3 * node, vector_at(scratch, _FORCING + 3 * node) + damped)
             pushed = (
                 _combine(scratch, TO_POSITION, node, NODES)
-                if sweep
+                if iteration
                 else _combine(scratch, TO_POSITION, node, node)
             )
             value = start + FRACTIONS[node] * step * rate + step * step * pushed

@@ -9,12 +9,12 @@ from scipy.linalg import block_diag
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, suggest
-from simkit.estimation.filters.beliefs import CovarianceBelief, RootBelief, Track
+from simkit.estimation.filters.forward import Pass, Sweep
 from simkit.estimation.filters.model import Model, UnusableError
 from simkit.estimation.filters.process_noise import ProcessNoise
-from simkit.estimation.filters.sweeps import Pass, Sweep
 from simkit.estimation.filters.system import System
-from simkit.estimation.linear import Triangle
+from simkit.estimation.filters.updates import CovarianceFilter, SquareRootFilter, StateHistory
+from simkit.estimation.linear import SquareRootInformation
 from simkit.estimation.problem import Problem
 
 Method: TypeAlias = Literal["ckf", "joseph", "potter", "ekf", "ukf"]
@@ -33,7 +33,7 @@ class FilterOptions:
         method: "ckf", "joseph" or "potter" about a reference orbit; square-root "ekf" or "ukf".
         process_noise: none by default.
         gate: reject an observation whose innovation exceeds this many of its predicted sigmas.
-        stand_in_sigmas: (n,). A filter cannot start from an infinite variance, so parameters with no
+        diffuse_sigmas: (n,). A filter cannot start from an infinite variance, so parameters with no
             prior take these, centred on the latest estimate, and a warning says so. Without them such a
             problem is refused. Entries for parameters that have a prior are ignored.
         report_times: further times at which to keep the estimate, such as predictions past the data.
@@ -46,7 +46,7 @@ class FilterOptions:
     method: Method = "potter"
     process_noise: ProcessNoise | None = None
     gate: float = math.inf
-    stand_in_sigmas: Floats | None = None
+    diffuse_sigmas: Floats | None = None
     report_times: Floats = field(default_factory=lambda: np.empty(0))
     iterate: bool = True
     max_passes: int = 15
@@ -83,8 +83,8 @@ class FilterSolution:
     reason: str
     method: Method
     times: Floats = field(repr=False)
-    filtered: Track = field(repr=False)
-    smoothed: Track = field(repr=False)
+    filtered: StateHistory = field(repr=False)
+    smoothed: StateHistory = field(repr=False)
     residuals: Floats = field(repr=False)
     passes: tuple[Pass, ...] = field(repr=False)
     mean_nis: float
@@ -133,19 +133,19 @@ class _Run:
         self.passes: list[Pass] = []
         self.miss = ""  # how far off an extended or unscented pass proved to be
         self.indefinite_at: float | None = None
-        self.filtered = self.smoothed = Track(
+        self.filtered = self.smoothed = StateHistory(
             np.full((count, size), np.nan), np.full((count, size, size), np.nan)
         )
 
     def _prior_root(self) -> Floats:
-        problem, stand_in, n = self.problem, self.options.stand_in_sigmas, self.system.n
+        problem, stand_in, n = self.problem, self.options.diffuse_sigmas, self.system.n
         rows = problem.prior.sqrt_information
         if self.free.size:
             listed = ", ".join(problem.names[i] for i in self.free.tolist())
             if stand_in is None or stand_in.shape != (n,):
                 raise InputError(
                     f"A filter needs a prior, and there is none for {listed}. "
-                    f"Give a priori sigmas, or {n} stand_in_sigmas, or use least squares."
+                    f"Give a priori sigmas, or {n} diffuse_sigmas, or use least squares."
                 )
             sigmas = stand_in[self.free]
             if not ((sigmas > 0) & (sigmas < np.inf)).all():
@@ -155,15 +155,15 @@ class _Run:
                 f"A filter needs a prior, so {listed} started with sigmas of "
                 f"{', '.join(f'{sigma:g}' for sigma in sigmas)} (SI)."
             )
-        triangle = Triangle(np.column_stack([rows, np.zeros(len(rows))]))
-        if triangle.deficient:
+        information = SquareRootInformation(np.column_stack([rows, np.zeros(len(rows))]))
+        if information.deficient:
             raise InputError(
-                f"A filter needs a full prior, and this one omits {triangle.weakest(problem.names)[1]}."
+                f"A filter needs a full prior, and this one omits {information.weakest(problem.names)[1]}."
             )
         noise = self.system.noise
         if noise and noise.gauss_markov_sigma:
-            return np.asarray(block_diag(triangle.covariance_root(), np.diag(noise.gauss_markov_sigma)))
-        return triangle.covariance_root()
+            return np.asarray(block_diag(information.covariance_root(), np.diag(noise.gauss_markov_sigma)))
+        return information.covariance_root()
 
     def _new_sweep(self, latest: Floats) -> Sweep:
         mean = np.zeros(latest.size)
@@ -172,11 +172,11 @@ class _Run:
         method = self.options.method
         if method in ("ckf", "joseph"):
             return Sweep(
-                self.system, CovarianceBelief(mean, self.root, joseph=method == "joseph"), self.options.gate
+                self.system, CovarianceFilter(mean, self.root, joseph=method == "joseph"), self.options.gate
             )
-        return Sweep(self.system, RootBelief(mean, self.root), self.options.gate)
+        return Sweep(self.system, SquareRootFilter(mean, self.root), self.options.gate)
 
-    def _adopt(self, sweep: Sweep, outcome: tuple[Pass, Track, Track]) -> None:
+    def _adopt(self, sweep: Sweep, outcome: tuple[Pass, StateHistory, StateHistory]) -> None:
         summary, self.filtered, self.smoothed = outcome
         self.passes.append(summary)
         index = sweep.belief.indefinite_at
@@ -292,8 +292,8 @@ class _Run:
                 f"The mean NIS is {mean_nis:.3g} and the residuals are {rms:.3g} times their sigmas; both "
                 "should be near 1. The covariance is too small: look for outliers, or add process noise."
             )
-        if self.options.stand_in_sigmas is not None:
-            leaning = self.smoothed.sigmas[0, self.free] > 0.1 * self.options.stand_in_sigmas[self.free]
+        if self.options.diffuse_sigmas is not None:
+            leaning = self.smoothed.sigmas[0, self.free] > 0.1 * self.options.diffuse_sigmas[self.free]
             if leaning.any():
                 listed = ", ".join(self.problem.names[i] for i in self.free[leaning].tolist())
                 self.warnings.append(f"The sigmas of {listed} rest on the stand-in prior, and are too small.")

@@ -7,9 +7,9 @@ from them to the satellite. Light time is neglected.
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.estimation.drivers import least_squares
 from simkit.estimation.iod.positions import intervals
 from simkit.estimation.iod.two_body import NoOrbitError, kepler, lambert
+from simkit.estimation.least_squares.drivers import least_squares
 from simkit.estimation.linear import RankDeficientError
 
 _MAX_MISS_RAD = 1e-8

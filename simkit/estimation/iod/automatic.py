@@ -11,11 +11,11 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import EARTH_RADIUS
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
-from simkit.estimation.drivers import run
 from simkit.estimation.iod.angles import gauss, gooding
 from simkit.estimation.iod.positions import gibbs, herrick_gibbs
 from simkit.estimation.iod.two_body import NoOrbitError, kepler
-from simkit.estimation.levenberg_marquardt import levenberg_marquardt
+from simkit.estimation.least_squares.drivers import run
+from simkit.estimation.least_squares.levenberg_marquardt import levenberg_marquardt
 from simkit.estimation.linear import RankDeficientError
 from simkit.estimation.prior import Prior
 from simkit.estimation.problem import Evaluation, Options, Problem

@@ -5,14 +5,14 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.dynamics.ephemeris import STATE_COLUMNS
-from simkit.dynamics.model import ForceModel
-from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Panel, Style
+from simkit.dynamics.force_model import ForceModel
+from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Style, Subplot
 from simkit.report.saved import Saved
 from simkit.report.scales import elapsed, logarithmic
 from simkit.report.thinning import extremes
 from simkit.scenario.inputs import changed_inputs
+from simkit.scenario.models import OrbitSource, environment_of
 from simkit.scenario.schema import Scenario
-from simkit.studies.orbits import OrbitSource, environment_of
 
 _MOST_STATES = 20_000
 _SMALLEST = 1e-16  # of the largest acceleration; anything less is rounding
@@ -65,15 +65,17 @@ def forces(saved: Saved) -> Chart:
     levels = {name: float(np.median(size[size > 0])) for name, size in acting.items()}
     # A force that fades to nothing, as at a shadow's edge, should not set the scale.
     shown = [np.maximum(size[size > 0], levels[name] / 1e3) for name, size in acting.items()]
-    panel = Panel(Box(78, 10, 700, 330), along, logarithmic(np.concatenate(shown), "Acceleration (m/s²)", 12))
+    subplot = Subplot(
+        Box(78, 10, 700, 330), along, logarithmic(np.concatenate(shown), "Acceleration (m/s²)", 12)
+    )
     free = 0.0
     for index, name in enumerate(sorted(acting, key=lambda name: -levels[name])):
         rows, colour = extremes(acting[name]), (INK, *COLOURS)[index % (len(COLOURS) + 1)]
         size = acting[name][rows]
-        panel.add(x[rows], np.maximum(size, panel.y.low / 10), Style("line", colour, 1.3))
-        level = float(panel.pixels(np.nan, levels[name])[1])
+        subplot.add(x[rows], np.maximum(size, subplot.y.low / 10), Style("line", colour, 1.3))
+        level = float(subplot.pixels(np.nan, levels[name])[1])
         place = max(level, free)
-        panel.labels.append(Label(along.high, levels[name], name, "start", colour, (8, place - level)))
+        subplot.labels.append(Label(along.high, levels[name], name, "start", colour, (8, place - level)))
         free = place + _LABEL_PITCH
     caption = "The size of each acceleration at the saved states of the true orbit."
     if stride > 1:
@@ -82,4 +84,4 @@ def forces(saved: Saved) -> Chart:
         caption += f" Zero at all of them: {', '.join(idle)}."
     if saved.scenario["forces"].get("manoeuvres"):
         caption += " Impulses, and burns that fall between states, do not show."
-    return Chart(caption, [panel])
+    return Chart(caption, [subplot])

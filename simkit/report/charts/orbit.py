@@ -6,6 +6,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_RADIUS
+from simkit.measurements.sites import Site
 from simkit.report.chart import (
     BLUE,
     GREY,
@@ -16,15 +17,14 @@ from simkit.report.chart import (
     Box,
     Chart,
     Label,
-    Panel,
     Style,
+    Subplot,
     pieces,
     short,
 )
-from simkit.report.course import Course
+from simkit.report.sampled_orbit import SampledOrbit
 from simkit.report.saved import Saved
 from simkit.report.scales import Axis, between
-from simkit.tracking.sites import Site
 
 _MOST_NAMED_SITES, _MOST_TRACKED_POINTS = 12, 3000
 _START = Style("squares", INK, 7, "start")
@@ -49,9 +49,9 @@ def _across_the_date_line(longitude: Floats, latitude: Floats) -> tuple[Floats, 
 
 def ground_track(saved: Saved) -> Chart:
     """The point below the satellite, with the sites and the stretches that were observed."""
-    course = Course.of(saved)
-    t, note = course.drawn()
-    panel = Panel(
+    orbit = SampledOrbit.of(saved)
+    t, note = orbit.drawn()
+    subplot = Subplot(
         Box(78, 10, 860, 430),
         Axis(-180, 180, "Longitude (deg east)", [(k, str(k)) for k in range(-180, 181, 30)]),
         Axis(-90, 90, "Latitude (deg north)", [(k, str(k)) for k in range(-90, 91, 30)]),
@@ -59,27 +59,29 @@ def ground_track(saved: Saved) -> Chart:
     if saved.scenario["earth"]:
         note += " This Earth is a plain spin from the start, so no coastlines are drawn."
     else:
-        panel.trace(_land(), Style("area", PALE))
+        subplot.trace(_land(), Style("area", PALE))
         note += " Land: Natural Earth."
-    longitude, latitude = course.below(t)
-    if course.dense:
-        panel.trace(_across_the_date_line(longitude, latitude), Style("line", BLUE, 1.1, course.name))
+    longitude, latitude = orbit.sub_satellite_point(t)
+    if orbit.dense:
+        subplot.trace(_across_the_date_line(longitude, latitude), Style("line", BLUE, 1.1, orbit.name))
     else:
-        panel.add(longitude, latitude, Style("dots", BLUE, 3.5, course.name))
-    if course.dense and saved.job != "propagate":
+        subplot.add(longitude, latitude, Style("dots", BLUE, 3.5, orbit.name))
+    if orbit.dense and saved.job != "propagate":
         seen = saved.observations["t_s"].to_numpy()
         seen = seen[(t[0] <= seen) & (seen <= t[-1])]
         slots = np.rint((seen - t[0]) / (t[-1] - t[0]) * 4 * _MOST_TRACKED_POINTS)
         if len(seen := seen[np.unique(slots, return_index=True)[1]]):
-            panel.trace(course.below(seen), Style("dots", ORANGE, 4, "observed"))
-    panel.add(longitude[0], latitude[0], _START)
+            subplot.trace(orbit.sub_satellite_point(seen), Style("dots", ORANGE, 4, "observed"))
+    subplot.add(longitude[0], latitude[0], _START)
     places = np.degrees([Site(**site).geodetic[:2] for site in saved.sites.values()]).reshape(-1, 2)
-    panel.trace(places.T, Style("triangles", RED, 13 if len(places) < 100 else 7, "site"))
+    subplot.trace(places.T, Style("triangles", RED, 13 if len(places) < 100 else 7, "site"))
     if len(places) <= _MOST_NAMED_SITES:
         for name, (x, y) in zip(saved.sites, places.tolist(), strict=True):
             side = -1 if x > 100 else 1
-            panel.labels.append(Label(x, y, short(name), "end" if side < 0 else "start", shift=(9 * side, 0)))
-    return Chart(f"The point on the Earth below the {course.name}.{note}", [panel])
+            subplot.labels.append(
+                Label(x, y, short(name), "end" if side < 0 else "start", shift=(9 * side, 0))
+            )
+    return Chart(f"The point on the Earth below the {orbit.name}.{note}", [subplot])
 
 
 def _view(normal: Floats) -> Floats:
@@ -103,9 +105,9 @@ def _project(points: Floats, view: Floats, *, hidden: bool = False) -> Floats:
 
 def orbit_3d(saved: Saved) -> Chart:
     """The orbit about the Earth in GCRF, in an orthographic view."""
-    course = Course.of(saved)
-    t, note = course.drawn()
-    points, normal = course.positions(t), np.cross(course.states[0, :3], course.states[0, 3:])
+    orbit = SampledOrbit.of(saved)
+    t, note = orbit.drawn()
+    points, normal = orbit.positions(t), np.cross(orbit.states[0, :3], orbit.states[0, 3:])
     view, turn = _view(normal / np.linalg.norm(normal)), np.linspace(0, 2 * np.pi, 181)
     circle = EARTH_RADIUS * np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
     tips = 1.45 * EARTH_RADIUS * np.eye(3)
@@ -114,26 +116,26 @@ def orbit_3d(saved: Saved) -> Chart:
     box = Box(180, 10, 600, 400)
     half = max(reach[0] / box.width, reach[1] / box.height) * np.array([box.width, box.height])
     low, high = middle - half, middle + half
-    panel = Panel(
+    subplot = Subplot(
         box, between(low[0], high[0], "Across the view (km)", 8), between(low[1], high[1], "Up the view (km)")
     )
-    panel.trace(circle[:, :2].T / 1e3, Style("area", PALE, name="Earth"))
-    panel.trace(_project(circle, view), Style("dashes", GREY, 1, "equator"))
-    style = Style("line", BLUE, 1.0, course.name) if course.dense else Style("dots", BLUE, 3.5, course.name)
-    panel.trace(
+    subplot.trace(circle[:, :2].T / 1e3, Style("area", PALE, name="Earth"))
+    subplot.trace(_project(circle, view), Style("dashes", GREY, 1, "equator"))
+    style = Style("line", BLUE, 1.0, orbit.name) if orbit.dense else Style("dots", BLUE, 3.5, orbit.name)
+    subplot.trace(
         _project(points, view, hidden=True), style._replace(colour="#b3cfe3", name="behind the Earth")
     )
     for name, tip in zip("xyz", tips, strict=True):
-        panel.trace(_project(np.linspace(tip / 1.45, tip, 30), view), Style("line", INK, 1))
+        subplot.trace(_project(np.linspace(tip / 1.45, tip, 30), view), Style("line", INK, 1))
         (x,), (y,) = _project(tip[None], view)
         if np.isfinite(x):
-            panel.labels.append(Label(x, y, name, shift=(8 * x / np.hypot(x, y), -8 * y / np.hypot(x, y))))
-    panel.trace(_project(points, view), style)
-    panel.trace(_project(points[:1], view, hidden=True), _START._replace(colour=GREY, name=""))
-    panel.trace(_project(points[:1], view), _START)
-    heights = (np.linalg.norm(course.states[:, :3], axis=1) - EARTH_RADIUS) / 1e3
+            subplot.labels.append(Label(x, y, name, shift=(8 * x / np.hypot(x, y), -8 * y / np.hypot(x, y))))
+    subplot.trace(_project(points, view), style)
+    subplot.trace(_project(points[:1], view, hidden=True), _START._replace(colour=GREY, name=""))
+    subplot.trace(_project(points[:1], view), _START)
+    heights = (np.linalg.norm(orbit.states[:, :3], axis=1) - EARTH_RADIUS) / 1e3
     return Chart(
-        f"The {course.name} on GCRF axes, to scale. Its saved states lie {heights.min():,.0f} to "
+        f"The {orbit.name} on GCRF axes, to scale. Its saved states lie {heights.min():,.0f} to "
         f"{heights.max():,.0f} km above the equatorial radius.{note}",
-        [panel],
+        [subplot],
     )

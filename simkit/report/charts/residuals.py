@@ -4,13 +4,26 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Bools, Floats
-from simkit.report.chart import COLOURS, GREY, INK, PALE, RED, Box, Chart, Label, LeftOut, Panel, Style, grid
+from simkit.measurements.observables import TYPE_UNITS
+from simkit.report.chart import (
+    COLOURS,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    Box,
+    Chart,
+    Label,
+    LeftOut,
+    Style,
+    Subplot,
+    grid,
+)
 from simkit.report.charts.sites import scatter, site_styles
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
 from simkit.report.scales import between, logarithmic, symmetric, with_unit, without_gaps
 from simkit.report.thinning import THINNED, distinct
-from simkit.tracking.observables import TYPE_UNITS
 
 _BAND = Style("area", PALE, name="±3 sigma")
 _REJECTED = Style("crosses", RED, 6, "rejected")
@@ -44,7 +57,7 @@ def residuals(saved: Saved) -> Chart:
         "prefit": "Before the fit",
         "residual": "After the fit" if fit.converged else "Where the fit stopped",
     }
-    panels, thinned, normalised = [], False, False
+    subplots, thinned, normalised = [], False, False
     for kind in kinds:
         chosen = (table["type"] == kind).to_numpy()
         rows, x = table[chosen], times[chosen]
@@ -53,27 +66,29 @@ def residuals(saved: Saved) -> Chart:
         for column, title in titles.items():
             y = rows[column].to_numpy() / divisor
             reach = _reach(y, out, sigma)
-            panel = Panel(
+            subplot = Subplot(
                 next(boxes),
                 along if kind == kinds[-1] else along.unlabelled(),
                 symmetric(reach, with_unit(kind, unit), 5),
                 title if kind == kinds[0] else "",
             )
-            panel.band([along.low, along.high], -3 * sigma, 3 * sigma, _BAND)
-            panel.add([along.low, along.high], 0, Style("line", GREY, 0.7))
-            panel.cut_at(cuts)
-            if scatter(panel, x[~out], y[~out], rows["site"][~out], styles):
+            subplot.band([along.low, along.high], -3 * sigma, 3 * sigma, _BAND)
+            subplot.add([along.low, along.high], 0, Style("line", GREY, 0.7))
+            subplot.cut_at(cuts)
+            if scatter(subplot, x[~out], y[~out], rows["site"][~out], styles):
                 thinned = True
                 for edge in (-3 * sigma, 3 * sigma):  # of the band, which the points now hide
-                    panel.add([along.low, along.high], edge, Style("line", INK, 0.8))
+                    subplot.add([along.low, along.high], edge, Style("line", INK, 0.8))
             for style, which in ((_REJECTED, abs(y) <= reach), (_OFF_SCALE, abs(y) > reach)):
                 across, up = x[out & which], np.clip(y[out & which], -1.03 * reach, 1.03 * reach)
-                drawn = distinct(panel, across, up)
-                panel.add(across[drawn], up[drawn], style)
+                drawn = distinct(subplot, across, up)
+                subplot.add(across[drawn], up[drawn], style)
                 thinned |= len(drawn) < len(across)
             if np.isnan(y).all():
-                panel.labels.append(Label((along.low + along.high) / 2, reach / 2, "none could be computed"))
-            panels.append(panel)
+                subplot.labels.append(
+                    Label((along.low + along.high) / 2, reach / 2, "none could be computed")
+                )
+            subplots.append(subplot)
     caption = "Observed minus computed. After a good fit the points scatter about zero, with no pattern."
     if normalised:
         caption += " Where the sigmas of a type differ, each residual is divided by its own."
@@ -84,7 +99,7 @@ def residuals(saved: Saved) -> Chart:
         )
     if thinned:
         caption += THINNED
-    return Chart(caption, panels)
+    return Chart(caption, subplots)
 
 
 def iterations(saved: Saved) -> Chart:
@@ -103,20 +118,20 @@ def iterations(saved: Saved) -> Chart:
     x, noun = np.arange(len(steps)) + 1, "Pass of the filter" if fit.is_filter else "Iteration"
     along = between(0.8, len(steps) + 0.2, f"{noun}, before its correction", 15, whole=True)
     ticks = [tick for tick in along.ticks if tick[0] < 0.96 * len(steps)] + [(len(steps), "result")]
-    panel = Panel(
+    subplot = Subplot(
         Box(78, 10, 850, 220),
         along._replace(ticks=ticks),
         logarithmic(np.concatenate([[1.0], *curves.values()]), "Residual RMS (sigmas)"),
     )
-    panel.add([panel.x.low, panel.x.high], 1, Style("dashes", GREY, 1.2, "the stated noise"))
+    subplot.add([subplot.x.low, subplot.x.high], 1, Style("dashes", GREY, 1.2, "the stated noise"))
     for index, (kind, curve) in enumerate(curves.items()):
         colour = (*COLOURS, INK)[index % (len(COLOURS) + 1)]
-        panel.add(
+        subplot.add(
             x,
             curve,
             Style("dashes" if index > len(COLOURS) else "line", colour, 1.6, kind),
         )
-        panel.add(x, curve, Style("dots", colour, 5))
+        subplot.add(x, curve, Style("dots", colour, 5))
     return Chart(
-        "The RMS of each type's residuals over the RMS of its sigmas. It should settle near 1.", [panel]
+        "The RMS of each type's residuals over the RMS of its sigmas. It should settle near 1.", [subplot]
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats
-from simkit.report.chart import BLUE, GREEN, GREY, ORANGE, PINK, SKY, Panel, Style, short
+from simkit.report.chart import BLUE, GREEN, GREY, ORANGE, PINK, SKY, Style, Subplot, short
 from simkit.report.saved import Saved
 from simkit.report.scales import counted
 from simkit.report.thinning import distinct
@@ -31,12 +31,12 @@ def site_styles(saved: Saved, table: pd.DataFrame) -> dict[str, Style]:
     return styles
 
 
-def scatter(panel: Panel, x: Floats, y: Floats, sites: pd.Series, styles: dict[str, Style]) -> bool:
+def scatter(subplot: Subplot, x: Floats, y: Floats, sites: pd.Series, styles: dict[str, Style]) -> bool:
     """Draw points in their sites' styles, and return whether any were left out."""
-    rows = distinct(panel, x, y)
+    rows = distinct(subplot, x, y)
     kinds = sorted(dict.fromkeys(styles.values()), key=lambda style: style.colour != GREY)  # grey lies below
     kind_of = np.array([kinds.index(styles[name]) for name in sites.cat.categories])
     drawn = kind_of[sites.cat.codes.to_numpy()[rows]]
     for index, style in enumerate(kinds):
-        panel.add(x[rows[drawn == index]], y[rows[drawn == index]], style)
+        subplot.add(x[rows[drawn == index]], y[rows[drawn == index]], style)
     return len(rows) < len(x)

@@ -19,8 +19,8 @@ from simkit.report.chart import (
     Chart,
     Label,
     NotApplicable,
-    Panel,
     Style,
+    Subplot,
     ellipse,
     grid,
     rectangles,
@@ -45,11 +45,11 @@ def nees(saved: Saved) -> Chart:
     shares, expected = 100 * np.histogram(found, edges)[0] / count, 100 * np.diff(chdtr(dof, edges))
     law, boxes = Style("line", INK, 1.5, f"chi-square, {dof} degrees of freedom"), grid(2, 2, 240)
     top = 1.08 * max(shares.max(), expected.max())
-    left = Panel(boxes[0], between(0, end, "NEES (no unit)"), between(0, top, "Trials in each bin (%)"))
+    left = Subplot(boxes[0], between(0, end, "NEES (no unit)"), between(0, top, "Trials in each bin (%)"))
     left.trace(rectangles(edges[:-1], edges[1:], 0, shares), Style("area", SKY, name="trials"))
     left.add(np.repeat(edges, 2)[1:-1], np.repeat(expected, 2), law)
     along = logarithmic([least, most, found[0], found[-1]], "NEES (no unit)")
-    right = Panel(boxes[1], along, between(-2, 102, "Trials with a smaller NEES (%)"))
+    right = Subplot(boxes[1], along, between(-2, 102, "Trials with a smaller NEES (%)"))
     rows, x = extremes(found), np.geomspace(along.low, along.high, 300)
     steps = 100 * np.column_stack([rows, rows + 1]).ravel() / count
     right.add(np.repeat(found[rows], 2), steps, Style("line", SKY, 3.5))
@@ -67,12 +67,12 @@ def _rows(names: list[str], room: float) -> Axis:
     return Axis(len(names) - 0.4, -0.6, "", [(row, short(name, room)) for row, name in enumerate(names)])
 
 
-def _against_intervals(panel: Panel, values: Floats, low: Floats, high: Floats) -> None:
+def _against_intervals(subplot: Subplot, values: Floats, low: Floats, high: Floats) -> None:
     """A value in each row, on the interval that it should lie in."""
     rows, inside = np.arange(len(values)), (low <= values) & (values <= high)
-    panel.trace(rectangles(low, high, rows - 0.35, rows + 0.35), _ALLOWED)
-    panel.add(values[inside], rows[inside], _INSIDE)
-    panel.add(values[~inside], rows[~inside], _OUTSIDE)
+    subplot.trace(rectangles(low, high, rows - 0.35, rows + 0.35), _ALLOWED)
+    subplot.add(values[inside], rows[inside], _INSIDE)
+    subplot.add(values[~inside], rows[~inside], _OUTSIDE)
 
 
 def _column(rows: list[dict[str, Any]], key: str) -> Floats:
@@ -86,15 +86,17 @@ def coverage(saved: Saved) -> Chart:
         100 * _column(levels, key).T for key in ("observed", "expected", "interval")
     )
     along = between(max(min(shares.min(), low.min()) - 3, -1), 101, "Trials inside the ellipsoid (%)", 10)
-    panel = Panel(Box(220, 10, 540, 100), along, _rows([f"{level['sigmas']} sigma" for level in levels], 200))
-    _against_intervals(panel, shares, low, high)
+    subplot = Subplot(
+        Box(220, 10, 540, 100), along, _rows([f"{level['sigmas']} sigma" for level in levels], 200)
+    )
+    _against_intervals(subplot, shares, low, high)
     for row, (share, due) in enumerate(zip(shares, expected, strict=True)):
-        panel.add(due, [row - 0.35, row + 0.35], Style("line", INK, 1.2, "expected"))
-        panel.labels.append(
+        subplot.add(due, [row - 0.35, row + 0.35], Style("line", INK, 1.2, "expected"))
+        subplot.labels.append(
             Label(along.high, row, f"{share:.1f} %; expected {due:.1f} %", "start", shift=(8, 0))
         )
     caption = "How often the truth lay in the all-parameter ellipsoid that should hold 68.3, 95.4 or 99.7 %."
-    return Chart(caption, [panel])
+    return Chart(caption, [subplot])
 
 
 def error_ratios(saved: Saved) -> Chart:
@@ -104,16 +106,16 @@ def error_ratios(saved: Saved) -> Chart:
     if len(named) > _MOST_ROWS:
         caption += f" These are the {_MOST_ROWS} of {len(named)} whose RMS is furthest from 1."
         named = dict(sorted(named.items(), key=lambda item: -abs(np.log(item[1]["ratio"])))[:_MOST_ROWS])
-    rows, up, panels = list(named.values()), _rows(list(named), 200), []
+    rows, up, subplots = list(named.values()), _rows(list(named), 200), []
     for key, left, ideal in (("ratio", 220, 1), ("bias", 600, 0)):
         values, (low, high) = _column(rows, key), _column(rows, f"{key}_interval").T
         shown = np.r_[values, low, high]
         along = logarithmic(shown, "RMS error (sigmas)") if ideal else symmetric(shown, "Mean error (sigmas)")
-        panel = Panel(Box(left, 10, 340, 10 + _ROW * len(rows)), along, up if ideal else up.unlabelled())
-        _against_intervals(panel, values, low, high)
-        panel.add(ideal, [up.low, up.high], Style("line", GREY, 0.8))
-        panels.append(panel)
-    return Chart(caption, panels)
+        subplot = Subplot(Box(left, 10, 340, 10 + _ROW * len(rows)), along, up if ideal else up.unlabelled())
+        _against_intervals(subplot, values, low, high)
+        subplot.add(ideal, [up.low, up.high], Style("line", GREY, 0.8))
+        subplots.append(subplot)
+    return Chart(caption, subplots)
 
 
 def error_scatter(saved: Saved) -> Chart:
@@ -124,7 +126,7 @@ def error_scatter(saved: Saved) -> Chart:
     if not pairs:
         raise NotApplicable("An error scatter needs two parameters or more.")
     errors = trial_columns(saved, [f"error_{name}" for name in names])
-    formal, panels, thinned = np.array(study["formal_covariance"], float), [], False
+    formal, subplots, thinned = np.array(study["formal_covariance"], float), [], False
     for pair, box in zip(map(list, pairs), grid(len(pairs), 3, left=84, gap=54), strict=True):
         outline, points = ellipse(formal[pair][:, pair], 3), errors[pair]
         x, y = (
@@ -133,22 +135,22 @@ def error_scatter(saved: Saved) -> Chart:
             )
             for k, j in enumerate(pair)
         )
-        panel = Panel(box, x, y)
-        rows = distinct(panel, points[0], points[1])
+        subplot = Subplot(box, x, y)
+        rows = distinct(subplot, points[0], points[1])
         thinned |= len(rows) < points.shape[1]
-        panel.trace(points[:, rows], Style("dots", BLUE, 3, "trial"))
-        panel.trace(outline, Style("line", INK, 1.4, "formal, 3 sigma"))
+        subplot.trace(points[:, rows], Style("dots", BLUE, 3, "trial"))
+        subplot.trace(outline, Style("line", INK, 1.4, "formal, 3 sigma"))
         if points.shape[1] > 2:
             sample = ellipse(np.cov(points), 3) + points.mean(axis=1, keepdims=True)
-            panel.trace(sample, Style("dashes", ORANGE, 1.8, "of the trials, 3 sigma"))
-        panels.append(panel)
+            subplot.trace(sample, Style("dashes", ORANGE, 1.8, "of the trials, 3 sigma"))
+        subplots.append(subplot)
     caption = (
         "Estimate minus truth at the epoch; the state is in GCRF. The formal ellipse is that of the trials' "
         "mean covariance, and should hold about 98.9 % of them."
     )
     if thinned:
         caption += THINNED
-    return Chart(caption, panels)
+    return Chart(caption, subplots)
 
 
 def sweep(saved: Saved) -> Chart:
@@ -161,20 +163,22 @@ def sweep(saved: Saved) -> Chart:
         kind: label for kind, label in kinds.items() if np.isfinite(_column(cases, f"{kind}_rms_m")).any()
     }
     pitch, rows = 780 / (len(kinds) + 1), np.arange(len(cases))
-    panels: list[Panel] = []
+    subplots: list[Subplot] = []
     boxes = (Box(175 + pitch * k, 10, pitch - 30, 14 + 1.3 * _ROW * len(cases)) for k in range(3))
     for kind, label in kinds.items():
         actual, formal = _column(cases, f"{kind}_rms_m"), _column(cases, f"{kind}_sigma_m")
-        panel = Panel(next(boxes), logarithmic([actual, formal], label, 6), up.unlabelled() if panels else up)
-        panel.add(formal, rows, Style("squares", ORANGE, 10, "formal sigma, 3D"))
-        panel.add(actual, rows, Style("dots", INK, 6, "RMS error, 3D"))
-        panels.append(panel)
+        subplot = Subplot(
+            next(boxes), logarithmic([actual, formal], label, 6), up.unlabelled() if subplots else up
+        )
+        subplot.add(formal, rows, Style("squares", ORANGE, 10, "formal sigma, 3D"))
+        subplot.add(actual, rows, Style("dots", INK, 6, "RMS error, 3D"))
+        subplots.append(subplot)
     values, low, high = (_column(cases, key) / dof for key in ("mean_nees", "nees_low", "nees_high"))
     scale = logarithmic if np.isfinite(values).any() else linear
     along = scale([values, low, high], "Mean NEES / parameters (no unit)", 6)
-    panel = Panel(next(boxes), along, up.unlabelled() if panels else up)
-    _against_intervals(panel, values, low, high)
+    subplot = Subplot(next(boxes), along, up.unlabelled() if subplots else up)
+    _against_intervals(subplot, values, low, high)
     caption = f"One row for each value of {', '.join(keys)}. Trials that failed are not counted."
     if len(cases) < len(every):
         caption += f" Only the first {len(cases)} of {len(every):,} cases are shown."
-    return Chart(caption, [*panels, panel])
+    return Chart(caption, [*subplots, subplot])

@@ -21,8 +21,8 @@ from simkit.report.chart import (
     Label,
     LeftOut,
     NotApplicable,
-    Panel,
     Style,
+    Subplot,
     ellipse,
     grid,
     rectangles,
@@ -47,18 +47,18 @@ def _trusted(saved: Saved) -> SavedFit:
     return fit
 
 
-def _along_arc(fit: SavedFit, ranges: list[Axis]) -> tuple[Floats, list[Panel]]:
-    """A panel for each RTN axis, with the times of the observations along its foot."""
+def _along_arc(fit: SavedFit, ranges: list[Axis]) -> tuple[Floats, list[Subplot]]:
+    """A subplot for each RTN axis, with the times of the observations along its foot."""
     t = fit.history["t_s"].to_numpy()
-    (x, along), panels = elapsed(t), []
+    (x, along), subplots = elapsed(t), []
     seen = np.unique(fit.residuals["t_s"]) / time_unit(t)[0]
     for index, (box, up) in enumerate(zip(grid(3, 1, 120, gap=16), ranges, strict=True)):
-        panel = Panel(box, along if index == 2 else along.unlabelled(), up)
+        subplot = Subplot(box, along if index == 2 else along.unlabelled(), up)
         foot = np.full(len(seen), up.low)
-        rows = distinct(panel, seen, foot)
-        panel.add(seen[rows], foot[rows], _OBSERVED._replace(size=7))
-        panels.append(panel)
-    return x, panels
+        rows = distinct(subplot, seen, foot)
+        subplot.add(seen[rows], foot[rows], _OBSERVED._replace(size=7))
+        subplots.append(subplot)
+    return x, subplots
 
 
 def rtn_error(saved: Saved) -> Chart:
@@ -70,24 +70,24 @@ def rtn_error(saved: Saved) -> Chart:
         ranges.append(
             symmetric(shown * [3 if "sigma" in column else 1 for column in shown], f"{name} (m)", 5)
         )
-    x, panels = _along_arc(fit, ranges)
-    for axis, panel in zip(RTN, panels, strict=True):
+    x, subplots = _along_arc(fit, ranges)
+    for axis, subplot in zip(RTN, subplots, strict=True):
         reach = 3 * table[f"sigma_{axis}_m"].to_numpy()
         known = np.isfinite(reach)
-        panel.band(x[known], -reach[known], reach[known], Style("area", PALE, name="±3 sigma"))
-        panel.marks.reverse()
-        panel.add(x[[0, -1]], 0, Style("line", GREY, 0.7))
+        subplot.band(x[known], -reach[known], reach[known], Style("area", PALE, name="±3 sigma"))
+        subplot.marks.reverse()
+        subplot.add(x[[0, -1]], 0, Style("line", GREY, 0.7))
         if (column := f"consider_sigma_{axis}_m") in table:
             for sign in (-3, 3):
-                panel.add(x, sign * table[column], Style("dashes", INK, 1, "with the consider parameters"))
+                subplot.add(x, sign * table[column], Style("dashes", INK, 1, "with the consider parameters"))
         if (column := f"error_{axis}_m") in table:
             known = table[column].notna().to_numpy()
-            panel.add(x[known], table[column][known], Style("line", BLUE, 1.4, "estimate minus truth"))
+            subplot.add(x[known], table[column][known], Style("line", BLUE, 1.4, "estimate minus truth"))
     caption = "The fitted position's formal uncertainty along the arc"
     caption += ", and its error." if "error_r_m" in table else ". There is no truth to compare it with."
     if fit.is_filter and "error_r_m" in table:
         caption += " Both are after smoothing."
-    return Chart(caption, panels)
+    return Chart(caption, subplots)
 
 
 def covariance_history(saved: Saved) -> Chart:
@@ -102,11 +102,13 @@ def covariance_history(saved: Saved) -> Chart:
     }
     columns = {axis: {f"{kind}sigma_{axis}_m": style for kind, style in kinds.items()} for axis in RTN}
     ranges = [logarithmic(table.filter(columns[axis]), f"{name} (m)", 5) for axis, name in RTN.items()]
-    x, panels = _along_arc(fit, ranges)
-    for axis, panel in zip(RTN, panels, strict=True):
+    x, subplots = _along_arc(fit, ranges)
+    for axis, subplot in zip(RTN, subplots, strict=True):
         for column in table.filter(columns[axis]):
-            panel.add(x, table[column], columns[axis][column])
-    return Chart("One sigma of the position. The filter's falls at each pass and grows between them.", panels)
+            subplot.add(x, table[column], columns[axis][column])
+    return Chart(
+        "One sigma of the position. The filter's falls at each pass and grows between them.", subplots
+    )
 
 
 def _shade(value: float) -> str:
@@ -134,7 +136,7 @@ def correlations(saved: Saved) -> Chart:
     ticks = [(place, short(fit.names[index], 260)) for place, index in enumerate(kept)]
     side, widest = min(46 * count, 640), max(text_width(name) for _, name in ticks)
     upright = widest > side / count
-    panel = Panel(
+    subplot = Subplot(
         Box(max((WIDTH - side) / 2, widest + 20), 10, side, side),
         Axis(-0.5, count - 0.5, "", ticks, upright=upright),
         Axis(count - 0.5, -0.5, "", ticks),
@@ -143,9 +145,9 @@ def correlations(saved: Saved) -> Chart:
         rows, columns = np.nonzero(np.rint(10 * matrix) == level)
         name = f"{level / 10:+g}" if level % 5 == 0 and level else ""
         x, y = rectangles(columns - 0.5, columns + 0.5, rows - 0.5, rows + 0.5)
-        panel.add(np.append(x, np.nan), np.append(y, np.nan), Style("area", _shade(level / 10), name=name))
+        subplot.add(np.append(x, np.nan), np.append(y, np.nan), Style("area", _shade(level / 10), name=name))
     for (row, column), value in np.ndenumerate(matrix) if count <= _MOST_NUMBERED else ():
-        panel.labels.append(
+        subplot.labels.append(
             Label(
                 column,
                 row,
@@ -154,7 +156,7 @@ def correlations(saved: Saved) -> Chart:
                 halo=False,
             )
         )
-    return Chart(caption, [panel], below=widest + 16 if upright else 28)
+    return Chart(caption, [subplot], below=widest + 16 if upright else 28)
 
 
 def error_ellipsoid(saved: Saved) -> Chart:
@@ -166,22 +168,22 @@ def error_ellipsoid(saved: Saved) -> Chart:
     block, error = covariance.map_covariance(fit.covariance[:3, :3], rotation), fit.epoch_error()
     truth = None if error is None else -rotation @ error
     reach = np.r_[3 * np.sqrt(block.diagonal()), [] if truth is None else truth]
-    names, panels = list(RTN.values()), []
+    names, subplots = list(RTN.values()), []
     for pair, box in zip(combinations(range(3), 2), grid(3, 3), strict=True):
         plane = [pair[1], pair[0]] if pair[0] == 0 else list(pair)
-        panel = Panel(
+        subplot = Subplot(
             box, symmetric(reach, f"{names[plane[0]]} (m)"), symmetric(reach, f"{names[plane[1]]} (m)")
         )
-        panel.trace(ellipse(block[plane][:, plane], 3), Style("area", PALE, name="3 sigma"))
-        panel.trace(ellipse(block[plane][:, plane], 3), Style("line", GREY, 0.7))
-        panel.trace(ellipse(block[plane][:, plane], 1), Style("line", BLUE, 1.4, "1 sigma"))
+        subplot.trace(ellipse(block[plane][:, plane], 3), Style("area", PALE, name="3 sigma"))
+        subplot.trace(ellipse(block[plane][:, plane], 3), Style("line", GREY, 0.7))
+        subplot.trace(ellipse(block[plane][:, plane], 1), Style("line", BLUE, 1.4, "1 sigma"))
         if truth is not None:
-            panel.trace(truth[plane], Style("crosses", INK, 9, "truth"))
-        panels.append(panel)
+            subplot.trace(truth[plane], Style("crosses", INK, 9, "truth"))
+        subplots.append(subplot)
     axes = [number(size) for size in covariance.error_ellipsoid(fit.covariance[:3, :3]).semi_axes[::-1]]
     return Chart(
         "The outline of the position's error ellipsoid at the epoch, centred on the estimate. Its one-sigma "
         f"semi-axes are {axes[0]}, {axes[1]} and {axes[2]} m. Each 3-sigma outline should hold the truth "
         "in 98.9 % of fits.",
-        panels,
+        subplots,
     )

@@ -1,0 +1,1 @@
+"""Labelled tracking data of many orbits."""

@@ -1,0 +1,1 @@
+"""Gauss-Newton and Levenberg-Marquardt, with bounds, a prior and editing."""

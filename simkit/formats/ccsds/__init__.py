@@ -1,0 +1,1 @@
+"""The CCSDS tracking and orbit messages, as KVN and as XML."""

@@ -1,0 +1,1 @@
+"""Tables of observations or states: delimited text, Parquet and DataFrames."""

@@ -1,0 +1,144 @@
+"""Samples of the observables' kernels, sorted into blocks once and evaluated on any trajectory."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simkit.compiled.jit import Plugin
+from simkit.compiled.lanes import WIDTH
+from simkit.core.arrays import Floats, Ints
+from simkit.core.constants import SPEED_OF_LIGHT
+from simkit.dynamics.trajectory import Trajectory
+from simkit.environment.tables import Environment
+from simkit.measurements import light_time
+from simkit.measurements.link import PATHS
+from simkit.measurements.sites import CLOCK, Network
+
+_LONGEST_LIGHT_TIME = 40.0  # s
+_BLOCKS_AT_ONCE = 512  # keeps the intermediate arrays in the processor's cache
+
+
+class Batch(NamedTuple):
+    """Samples that share a kernel, a site and a path, and the rows of the result that they belong to."""
+
+    kernel: Plugin
+    site: int
+    path: str
+    t: Floats
+    rows: Ints
+
+
+class Geometry:
+    """Evaluates batches. Results come in the order of the batches' `rows`, which must run over 0 to n - 1."""
+
+    def __init__(self, environment: Environment, batches: Sequence[Batch]) -> None:
+        self._environment = environment
+        self._kernels = [batch.kernel for batch in batches]
+        counts = [-(-len(batch.t) // WIDTH) for batch in batches]
+        described = [(index, batch.site, PATHS.index(batch.path)) for index, batch in enumerate(batches)]
+        self._blocks = np.repeat(np.array(described, np.int64).reshape(-1, 3), counts, axis=0)
+        times = np.empty(len(self._blocks) * WIDTH)
+        self._slots = np.empty(sum(len(batch.t) for batch in batches), np.int64)
+        start = 0
+        for batch, count in zip(batches, counts, strict=True):
+            stop = start + len(batch.t)
+            times[start:stop], times[stop : start + count * WIDTH] = batch.t, batch.t[-1:]
+            self._slots[batch.rows] = np.arange(start, stop)
+            start += count * WIDTH
+        self._times = times.reshape(-1, 1, WIDTH)
+        self.span = (float(times.min()), float(times.max())) if len(times) else (0.0, 0.0)
+
+    def evaluate(
+        self,
+        trajectory: Trajectory,
+        network: Network,
+        columns: Mapping[str, int] | None = None,
+        width: int = 0,
+    ) -> tuple[Floats, Floats | None]:
+        """The values, and with `columns` their partials (n, width).
+
+        The trajectory's own columns come first; `columns` places the network's parameters, by name.
+        """
+        addresses = np.array([kernel.address for kernel in self._kernels], np.int64)
+        values, scratch = np.empty(self._times.size), np.empty((light_time.WORK_ROWS, WIDTH))
+        jacobian = None if columns is None else np.zeros((len(values), width))
+        late = network.clocks.any()
+        for start in range(0, len(self._blocks), _BLOCKS_AT_ONCE):
+            chosen = slice(start, start + _BLOCKS_AT_ONCE)
+            blocks, times = self._blocks[chosen], self._times[chosen]
+            if late:
+                times = times - network.clocks[blocks[:, 1], None, None]
+            slots = slice(start * WIDTH, (start + len(blocks)) * WIDTH)
+            partials = np.empty((0 if jacobian is None else len(blocks), light_time.PARTIAL_ROWS, WIDTH))
+            read_at, motion = times, trajectory.motion(times)
+            if trajectory.jumps:
+                read_at, motion = self._as_transmitted(trajectory, network, blocks, times, motion)
+            light_time.observation(
+                self._environment.table,
+                network.records,
+                addresses,
+                blocks,
+                times,
+                motion,
+                scratch,
+                values[slots],
+                partials,
+            )
+            if jacobian is not None and columns is not None:
+                if trajectory.columns:
+                    if trajectory.jumps:
+                        partials[:, 3:6] += (times - read_at) * partials[:, :3]
+                    jacobian[slots, : trajectory.columns] = trajectory.chain(read_at, partials)
+                _site_partials(network, columns, blocks[:, 1], partials, jacobian[slots])
+        return values[self._slots], None if jacobian is None else jacobian.take(self._slots, axis=0)
+
+    def _as_transmitted(
+        self, trajectory: Trajectory, network: Network, blocks: Ints, times: Floats, motion: Floats
+    ) -> tuple[Floats, Floats]:
+        """A signal that left before a manoeuvre must not show it, though it arrives after.
+
+        For such tags, read the trajectory at the jump, and carry that motion on as if nothing had happened.
+        """
+        jumps = np.array([-np.inf, *trajectory.jumps])
+        latest = jumps[np.searchsorted(jumps, times) - 1]
+        has_light_time = blocks[:, 2, None, None] != PATHS.index("geometric")
+        block, _, lane = near = np.nonzero((times - latest < _LONGEST_LIGHT_TIME) & has_light_time)
+        if not len(block):
+            return times, motion
+        sites = network.records[blocks[block, 1], None, :3] @ self._environment.to_itrf(times[near])
+        delays = np.linalg.norm(motion[block, :3, lane] - sites[:, 0], axis=1) / SPEED_OF_LIGHT
+        read_at = times.copy()
+        read_at[near] = np.where(times[near] - delays <= latest[near], latest[near], times[near])
+        motion, onward = trajectory.motion(read_at), times - read_at
+        motion[:, :3] += onward * (motion[:, 3:6] + onward / 2 * motion[:, 6:])
+        motion[:, 3:6] += onward * motion[:, 6:]
+        return read_at, motion
+
+
+def _site_partials(
+    network: Network, columns: Mapping[str, int], sites: Ints, partials: Floats, out: Floats
+) -> None:
+    for name, column in columns.items():
+        if name in network.places:
+            site, axis = network.places[name]
+            if axis == CLOCK:  # a clock that is ahead means that the signal came earlier than its tag
+                partial = -partials[:, light_time.BY_TIME]
+            else:
+                partial = partials[:, light_time.BY_SITE + axis]
+            out[:, column] = np.where(sites[:, None] == site, partial, 0.0).ravel()
+
+
+def look(
+    kernel: Plugin,
+    trajectory: Trajectory,
+    environment: Environment,
+    network: Network,
+    site: int,
+    t: ArrayLike,
+) -> Floats:
+    """A kernel's geometric value from one site, at time tags `t`."""
+    times = np.atleast_1d(np.asarray(t, np.float64))
+    batch = Batch(kernel, site, "geometric", times, np.arange(len(times)))
+    return Geometry(environment, [batch]).evaluate(trajectory, network)[0]

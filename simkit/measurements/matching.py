@@ -1,0 +1,171 @@
+"""Matching the rows of an observation table to a scenario's sites and [[tracking]] tables."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simkit.core.arrays import Floats, Ints
+from simkit.core.errors import InputError, suggest, warn
+from simkit.environment import time
+from simkit.measurements.observable import Component
+from simkit.measurements.observables import COMPONENTS, OBSERVABLE_OF, OBSERVABLES
+from simkit.measurements.observations import Observations
+from simkit.measurements.series import Series
+from simkit.measurements.sites import Network
+from simkit.measurements.tracking import Tracking
+
+_LARGEST_SHIFT = 1e-2  # of the carrier: 1500 km/s, even two-way
+
+
+def sites_of(tracking: Tracking, network: Network) -> list[int]:
+    """The sites that make a measurement."""
+    if not tracking.observable.from_site:
+        return [len(network.sites)]
+    return [
+        k for k, site in enumerate(network.sites) if tracking.sites is None or site.name in tracking.sites
+    ]
+
+
+def plain_name(text: str) -> str:
+    """What is left of a site's name in a format that has no room for spaces or letter case."""
+    return " ".join(text.replace("_", " ").casefold().split())
+
+
+def _find_site(name: str, network: Network) -> int:
+    names = network.names[:-1]
+    if name in names:
+        return names.index(name)
+    alike = [k for k, other in enumerate(names) if not name or plain_name(other) == plain_name(name)]
+    if len(alike) == 1:
+        return alike[0]
+    if not name:
+        raise InputError(
+            f"The observations name no site, and the scenario has {len(names)}. Add a site column."
+        )
+    raise InputError(
+        f"The observations come from a site {name!r} that [[sites]] lacks. {suggest(name, names)}"
+    )
+
+
+def _find_tracking(
+    entries: Sequence[Tracking], network: Network, site: int, kind: str, path: str
+) -> Tracking | None:
+    """The table of this type that best fits the site, and then the path."""
+    return max(
+        (entry for entry in entries if entry.type == kind),
+        key=lambda entry: (site in sites_of(entry, network), entry.chosen_path == path),
+        default=None,
+    )
+
+
+def _label(observations: Observations, name: str, rows: Ints, fallback: float | None) -> Any:
+    """A link's number for these rows: the file's where it states one, else the scenario's."""
+    if name not in observations.labels:
+        return fallback
+    column = np.asarray(observations.labels[name][rows], np.float64)
+    stated = ~np.isnan(column)
+    if (column[stated] <= 0).any() or np.isinf(column).any():
+        raise InputError(f"The observations have a {name} that is not a positive number.")
+    return np.where(stated, column, np.nan if fallback is None else fallback) if stated.any() else fallback
+
+
+def _groups(observations: Observations) -> Iterator[tuple[str, Component, str, Ints]]:
+    """Rows that share a site, a type, a stated path, and whether they state a count interval."""
+    paths = pd.Categorical(observations.labels.get("path", np.full(len(observations), "")))
+    counted = ~np.isnan(np.asarray(observations.labels.get("count_interval_s", np.nan), np.float64))
+    codes = (
+        observations.sites.codes.astype(np.int64) * len(observations.types.categories)
+        + observations.types.codes
+    )
+    codes = (codes * (len(paths.categories) + 1) + paths.codes) * 2 + counted
+    order = np.argsort(codes, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+        path = paths[rows[0]] if paths.codes[rows[0]] >= 0 else ""
+        yield observations.sites[rows[0]], COMPONENTS[observations.types[rows[0]]], path, rows
+
+
+def _series(
+    observations: Observations,
+    epoch: int,
+    site: int,
+    component: Component,
+    tracking: Tracking,
+    path: str,
+    rows: Ints,
+) -> Series:
+    if path and path not in tracking.observable.paths:
+        raise InputError(
+            f"{component.name} cannot have the path {path!r}. {suggest(path, tracking.observable.paths)}"
+        )
+    if path and tracking.path and path != tracking.path:
+        warn(
+            f"The file's {component.name} is {path}, but is fitted as {tracking.path}, as [[tracking]] says."
+        )
+    frequency = _label(observations, "frequency_hz", rows, tracking.frequency or np.nan)
+    if component.is_frequency and np.isnan(frequency).any():
+        raise InputError("Doppler needs its carrier. Add a [[tracking]] table for it, with 'frequency'.")
+    ratio = _label(observations, "turnaround_ratio", rows, tracking.turnaround_ratio)
+    if component.is_frequency and (abs(observations.values[rows]) > _LARGEST_SHIFT * frequency * ratio).any():
+        raise InputError(
+            f"A Doppler shift of {abs(observations.values[rows]).max():.9g} Hz is too large for its carrier. "
+            "If these are received frequencies, name their column received_frequency_hz."
+        )
+    counted = component.sensitive_as == "rate"
+    if (
+        counted
+        and path
+        and tracking.count_interval
+        and _label(observations, "count_interval_s", rows, None) is None
+    ):
+        warn(
+            f"The file gives its {component.name} no count interval, but it is fitted with one of "
+            f"{tracking.count_interval:g} s, as [[tracking]] says. If it is instantaneous, remove that key."
+        )
+    return Series(
+        site,
+        component,
+        tracking,
+        tracking.path or path or tracking.chosen_path,
+        rows,
+        time.since(epoch, observations.times[rows]),
+        frequency,
+        ratio,
+        _label(observations, "count_interval_s", rows, tracking.count_interval) if counted else None,
+    )
+
+
+def match(
+    observations: Observations, epoch: int, network: Network, entries: Sequence[Tracking]
+) -> tuple[list[Series], Floats]:
+    """The series of a table, and each row's sigma. Types that a site has no rows of get empty series."""
+    found, sigmas = [], observations.sigmas.copy()
+    for name, component, path, rows in _groups(observations):
+        kind = OBSERVABLE_OF[component.name]
+        site = _find_site(name, network) if OBSERVABLES[kind].from_site else len(network.sites)
+        tracking = _find_tracking(entries, network, site, kind, path)
+        if tracking is None:
+            tracking = Tracking.model_construct(type=kind)
+            if not path and len(tracking.observable.paths) > 1:
+                warn(f"Neither the file nor [[tracking]] gives {kind} a path; took {tracking.chosen_path}.")
+        series = _series(observations, epoch, site, component, tracking, path, rows)
+        unknown = rows[np.isnan(sigmas[rows])]
+        if len(unknown):
+            if (sigma := series.setting("sigma")) is None:
+                raise InputError(
+                    f"The {component.name} rows have no sigma. Add a sigma column, or a "
+                    f'[[tracking]] table with type = "{kind}" and a sigma.'
+                )
+            sigmas[unknown] = sigma
+        found.append(series)
+    present, none = {(series.site, series.component) for series in found}, np.zeros(0, np.int64)
+    for entry in entries:
+        for site in sites_of(entry, network):
+            found += [
+                _series(observations, epoch, site, component, entry, "", none)
+                for component in entry.observable.components
+                if (site, component) not in present
+            ]
+    order = list(COMPONENTS)
+    return sorted(found, key=lambda series: (series.site, order.index(series.component.name))), sigmas

@@ -1,0 +1,151 @@
+"""The model of a table of observations. The simulator and every estimator use this one."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from simkit.core.arrays import Floats, Ints
+from simkit.core.constants import SPEED_OF_LIGHT
+from simkit.core.parameters import Parameter
+from simkit.dynamics.trajectory import Trajectory
+from simkit.environment.tables import Environment
+from simkit.measurements.biases import Bias, biases, is_bias
+from simkit.measurements.geometry import Batch, Geometry
+from simkit.measurements.series import Series
+from simkit.measurements.sites import CLOCK, Network
+from simkit.measurements.terms import Term, terms
+
+CARRIER = "frequency_offset"
+_COMPLEX_STEP = 1e-30
+
+
+class MeasurementModel:
+    """Computes the observations of some series on any trajectory, with partials. It can be pickled."""
+
+    def __init__(self, environment: Environment, network: Network, series: Sequence[Series]) -> None:
+        self.environment, self.network, self.series = environment, network, tuple(series)
+        self.size = sum(len(member.rows) for member in series)
+        # The first term of every row has that row's place among the samples; further terms follow them.
+        batches: list[Batch] = []
+        self._scaled: list[tuple[Ints, Floats | float]] = []
+        self._further: list[tuple[Ints, slice, Term]] = []
+        taken = self.size
+        for member in (member for member in series if len(member.rows)):
+            first, *further = terms(member, network)
+            batches.append(Batch(first.kernel, member.site, member.path, member.t + first.shift, member.rows))
+            if not isinstance(first.weight, float) or first.weight != 1:
+                self._scaled.append((member.rows, first.weight))
+            for term in further:
+                places = slice(taken, taken + len(member.rows))
+                taken = places.stop
+                self._further.append((member.rows, places, term))
+                rows = np.arange(places.start, places.stop)
+                batches.append(Batch(term.kernel, member.site, member.path, member.t + term.shift, rows))
+        self._clocks = {name for name, (_, axis) in network.places.items() if axis == CLOCK}
+        self._geometry = Geometry(environment, batches)
+        self._delayed = [
+            member
+            for member in series
+            if member.tracking.transponder_delay
+            and (member.component.sensitive_as, member.path) == ("range", "two-way")
+        ]
+        wrapping = [member.rows for member in series if member.component.wraps]
+        self.wrapping: Ints = np.concatenate(wrapping) if wrapping else np.zeros(0, np.int64)
+
+    @cached_property
+    def biases(self) -> dict[str, Bias]:
+        return biases(self.series, self.network)
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """All that can be estimated here, at the values that an estimator assumes."""
+        listed = self.network.parameters() + [bias.parameter for bias in self.biases.values()]
+        if any(member.component.is_frequency for member in self.series):
+            listed.append(Parameter(CARRIER, 0.0, "Hz"))
+        return {parameter.name: parameter for parameter in listed}
+
+    @cached_property
+    def _owners(self) -> tuple[Ints, Ints]:
+        """Each row's series, and its place in that series."""
+        owners, places = np.empty((2, self.size), np.int64)
+        for index, member in enumerate(self.series):
+            owners[member.rows], places[member.rows] = index, np.arange(len(member.rows))
+        return owners, places
+
+    def subset(self, rows: Ints, keep: Iterable[str]) -> "MeasurementModel":
+        """The model of some rows, in rising order. Biases named in `keep` mean what they do here."""
+        owners, places = (column[rows] for column in self._owners)
+        chosen = [(index, np.flatnonzero(owners == index)) for index in np.unique(owners).tolist()]
+        part = MeasurementModel(
+            self.environment, self.network, [self.series[k].take(places[new], new) for k, new in chosen]
+        )
+        part.biases = {
+            name: self.biases[name].within(rows) for name in keep if is_bias(name) and name in self.biases
+        }
+        return part
+
+    def span(self, changed: Mapping[str, float]) -> tuple[float, float]:
+        """The times that a trajectory must cover."""
+        clocks = [0.0, *map(changed.__getitem__, self._clocks & changed.keys())]
+        return self._geometry.span[0] - max(clocks), self._geometry.span[1] - min(clocks)
+
+    def evaluate(
+        self, trajectory: Trajectory, changed: Mapping[str, float], solved: Sequence[str] | None = None
+    ) -> tuple[Floats, Floats | None]:
+        """The values, in SI and radians, when the parameters in `changed` differ from their assumed ones.
+
+        If `solved` is not None, also the partials: by the trajectory's columns, then by those parameters.
+        Names in `changed` that are not this model's are ignored.
+        """
+        trajectory.require(*self.span(changed))
+        columns = None if solved is None else {name: trajectory.columns + k for k, name in enumerate(solved)}
+        network, width = self.network.changed(changed), trajectory.columns + len(solved or ())
+        values, jacobian = self._combine(*self._geometry.evaluate(trajectory, network, columns, width))
+        if CARRIER in changed or CARRIER in (columns or ()):
+            self._shift_carrier(values, jacobian, changed.get(CARRIER, 0.0), (columns or {}).get(CARRIER))
+        for member in self._delayed:
+            values[member.rows] += SPEED_OF_LIGHT * member.tracking.transponder_delay / 2
+        for name, value in changed.items():
+            if is_bias(name) and (bias := self.biases.get(name)):
+                values[bias.rows] += value * bias.pattern
+        if jacobian is not None and columns:
+            for name, column in columns.items():
+                if bias := self.biases.get(name):
+                    jacobian[bias.rows, column] = bias.pattern
+        return values, jacobian
+
+    def _combine(self, samples: Floats, partials: Floats | None) -> tuple[Floats, Floats | None]:
+        """Add up each row's terms, in place."""
+        for rows, weight in self._scaled:
+            samples[rows] *= weight
+            if partials is not None:
+                partials[rows] *= np.reshape(weight, (-1, 1))
+        for rows, places, term in self._further:
+            value, slope = samples[places], np.ones(1)
+            if term.function:
+                result = term.function(value + 1j * _COMPLEX_STEP)
+                value, slope = result.real, result.imag / _COMPLEX_STEP
+            samples[rows] += term.weight * value
+            if partials is not None:
+                partials[rows] += (term.weight * slope)[:, None] * partials[places]
+        return samples[: self.size], None if partials is None else partials[: self.size]
+
+    def _shift_carrier(
+        self, values: Floats, jacobian: Floats | None, offset: float, column: int | None
+    ) -> None:
+        """The whole received frequency, nominal plus shift, scales with the carrier."""
+        for member in (member for member in self.series if member.component.is_frequency):
+            by_offset = member.received_ratio + values[member.rows] / member.frequency
+            values[member.rows] += offset * by_offset
+            if jacobian is not None:
+                jacobian[member.rows] *= np.reshape(1 + offset / member.frequency, (-1, 1))
+                if column is not None:
+                    jacobian[member.rows, column] = by_offset
+
+    def residuals(self, observed: Floats, computed: Floats) -> Floats:
+        """Observed minus computed, with azimuths and right ascensions wrapped to within half a turn."""
+        residuals = observed - computed
+        if len(self.wrapping):
+            residuals[self.wrapping] -= 2 * np.pi * np.rint(residuals[self.wrapping] / (2 * np.pi))
+        return residuals

@@ -1,0 +1,1 @@
+"""Monte Carlo studies of an estimator. The underscore keeps the name `simkit.montecarlo` for the function."""

@@ -1,0 +1,1 @@
+"""What the jobs return, and the one writer and one reader of each file that they store."""

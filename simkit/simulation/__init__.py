@@ -1,0 +1,1 @@
+"""The truth: its orbit, its dispersion, when sites see it, and its noisy observations."""

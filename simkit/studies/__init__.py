@@ -1,1 +1,0 @@
-"""The jobs: propagate, simulate, estimate, Monte Carlo, data sets and passes."""

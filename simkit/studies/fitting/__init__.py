@@ -1,1 +1,0 @@
-"""Fitting an orbit: joins the dynamics and the tracking to the estimators. Nothing here sees the truth."""

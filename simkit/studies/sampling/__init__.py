@@ -1,1 +1,0 @@
-"""Studies that repeat a scenario with fresh draws: Monte Carlo validation, and data sets."""

@@ -1,1 +1,0 @@
-"""Sites, schedules, observables and their errors."""
