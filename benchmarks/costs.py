@@ -14,6 +14,7 @@ import simkit
 from benchmarks.timing import case, duration, measure_command, median_time, nudged, nudged_scenarios, show
 from simkit.dynamics.propagation import propagate_many
 from simkit.environment import tables
+from simkit.environment.orientation import IERS
 from simkit.simulation.truth import TruthModel
 
 DAY = (0.0, 86400.0)
@@ -36,7 +37,7 @@ def parts() -> None:
     fields = nudged_scenarios(case("leo-20x20").updated(high), 40)
     timed = {
         "Building the tables for a new day": median_time(
-            lambda epoch: tables.environment(epoch, *DAY), epochs
+            lambda epoch: tables.environment(epoch, *DAY, orientation=IERS), epochs
         ),
         "leo-zonal, the integrator alone": median_time(lambda s: propagate_many(model, s, DAY), states),
         "  eight orbits in the lanes, each": median_time(lambda s: propagate_many(model, s, DAY), eights) / 8,

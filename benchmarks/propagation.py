@@ -19,6 +19,7 @@ from benchmarks.timing import DATA, case, duration, median_time, nudged, nudged_
 from simkit.core.arrays import Floats
 from simkit.core.files import cache_folder
 from simkit.environment import frames, time
+from simkit.environment.orientation import IERS
 
 GOOD_ENOUGH = 0.1  # m
 _ROUNDS = 15
@@ -90,7 +91,7 @@ def heyoka_peer(scenario: simkit.Scenario, t: Floats) -> Peer:
 
     variables = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
     position, gravity = np.array(variables[:3]), scenario.forces.gravity
-    to_itrf = frames.rotation_from_gcrf("ITRF", np.array([scenario.epoch]))[0]
+    to_itrf = frames.rotation_from_gcrf("ITRF", np.array([scenario.epoch]), orientation=IERS)[0]
     if gravity.order:
         cosine, sine = (
             heyoka.cos(7.292115146706979e-5 * heyoka.time),

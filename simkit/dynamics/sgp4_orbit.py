@@ -14,6 +14,7 @@ from simkit.dynamics.integrator.events import REENTRY_HEIGHT
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.environment import frames, panels, time
+from simkit.environment.orientation import IERS
 
 _DIFFERENCE_STEP = 2.0  # s
 _STENCIL = np.arange(-2.0, 3.0) * _DIFFERENCE_STEP
@@ -27,7 +28,7 @@ _MOST_GROWTH = 1.5  # of the apogee; drag never raises it, but SGP4's polynomial
 def teme_table(days: panels.Days) -> Floats:
     """The rows of the rotation from GCRF to TEME, and those of its rate."""
     nodes = days.nodes()
-    rotation = frames.rotation_from_gcrf("TEME", nodes.ravel()).reshape(*nodes.shape, 3, 3)
+    rotation = frames.rotation_from_gcrf("TEME", nodes.ravel(), IERS).reshape(*nodes.shape, 3, 3)
     return panels.pack(days, np.concatenate([rotation, panels.rates(rotation)], axis=2))
 
 

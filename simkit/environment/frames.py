@@ -16,7 +16,7 @@ FRAMES = ("GCRF", "EME2000", "TEME", "ITRF", "MOD", "TOD")
 _DIFFERENCE_STEP = 30.0  # s; only slow rotations are differenced
 
 
-def rotation_from_gcrf(frame: str, instants: Ints, orientation: Orientation = IERS) -> Floats:
+def rotation_from_gcrf(frame: str, instants: Ints, orientation: Orientation) -> Floats:
     """Matrices (n, 3, 3) that turn GCRF vectors into `frame`.
 
     TEME is astropy's: ITRF less polar motion and the 1982 sidereal time (Vallado et al., AIAA 2006-6753).
@@ -42,7 +42,7 @@ def rotation_from_gcrf(frame: str, instants: Ints, orientation: Orientation = IE
     return np.broadcast_to(matrix, (len(instants), 3, 3))
 
 
-def transform_from_gcrf(frame: str, instants: ArrayLike, orientation: Orientation = IERS) -> Floats:
+def transform_from_gcrf(frame: str, instants: ArrayLike, orientation: Orientation) -> Floats:
     """Matrices (n, 6, 6) that turn GCRF states into `frame`; velocities include the frame's rotation."""
     at = np.atleast_1d(np.asarray(instants, np.int64))
     rotation = rotation_from_gcrf(frame, at, orientation)
@@ -58,7 +58,7 @@ def transform_from_gcrf(frame: str, instants: ArrayLike, orientation: Orientatio
     return transform
 
 
-def transform_to_gcrf(frame: str, instants: ArrayLike, orientation: Orientation = IERS) -> Floats:
+def transform_to_gcrf(frame: str, instants: ArrayLike, orientation: Orientation) -> Floats:
     """The inverse of `transform_from_gcrf`."""
     forward = transform_from_gcrf(frame, instants, orientation)
     blocks = forward.reshape(-1, 2, 3, 2, 3)
@@ -71,11 +71,11 @@ def _apply(transform: Floats, states: ArrayLike) -> Floats:
     return (transform[:, :size, :size] @ given.reshape(-1, size, 1)).reshape(given.shape)
 
 
-def to_gcrf(frame: str, instants: ArrayLike, states: ArrayLike, orientation: Orientation = IERS) -> Floats:
+def to_gcrf(frame: str, instants: ArrayLike, states: ArrayLike, orientation: Orientation) -> Floats:
     """States (n, 6) or positions (n, 3) given in `frame`, in GCRF."""
     return _apply(transform_to_gcrf(frame, instants, orientation), states)
 
 
-def from_gcrf(frame: str, instants: ArrayLike, states: ArrayLike, orientation: Orientation = IERS) -> Floats:
+def from_gcrf(frame: str, instants: ArrayLike, states: ArrayLike, orientation: Orientation) -> Floats:
     """GCRF states (n, 6) or positions (n, 3), in `frame`."""
     return _apply(transform_from_gcrf(frame, instants, orientation), states)

@@ -15,7 +15,7 @@ from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.files import Stamp, stamp
 from simkit.environment import bodies, panels, time
-from simkit.environment.orientation import IERS, Factors, Orientation
+from simkit.environment.orientation import Factors, Orientation
 
 # The vectors in `Environment.table`. The first three are the rows of the celestial matrix.
 ANGLES, SPIN, SUN, MOON = 3, 4, 5, 6
@@ -105,7 +105,7 @@ def _midnight(epoch: int) -> int:
 
 
 def environment(
-    epoch: int, first: float, last: float, orientation: Orientation = IERS, kernels: tuple[Path, ...] = ()
+    epoch: int, first: float, last: float, orientation: Orientation, kernels: tuple[Path, ...] = ()
 ) -> Environment:
     """The environment from `first` to `last` seconds after `epoch`. Tables are reused between calls."""
     midnight = _midnight(epoch)

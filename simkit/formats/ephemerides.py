@@ -6,6 +6,7 @@ from pathlib import Path
 from simkit.core.errors import InputError, suggest
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.environment.orientation import IERS, Orientation
 from simkit.formats import sp3, spk
 from simkit.formats.ccsds import oem, opm
 from simkit.formats.options import ReadOptions, WriteOptions
@@ -43,14 +44,18 @@ def read_ephemeris(
     epoch: int | None = None,
     columns: Sequence[str] | None = None,
     step: float = 60.0,
+    orientation: Orientation = IERS,
 ) -> Ephemeris:
     """The GCRF states in an OEM, OPM, SP3, SPK, CSV or Parquet file, recognised by its content.
 
     `object` picks one of several objects. `epoch` and `columns` serve a table with only elapsed times or no
     header. `step` is the spacing, in seconds, at which SPK segments that store no states are sampled.
+    `orientation` turns Earth-fixed states; pass `scenario.orientation` for a scenario's own.
     """
     source = Source(path)
-    return reader_for(source)(source, ReadOptions(object=object, epoch=epoch, columns=columns, step=step))
+    return reader_for(source)(
+        source, ReadOptions(object=object, epoch=epoch, columns=columns, step=step, orientation=orientation)
+    )
 
 
 def write_ephemeris(

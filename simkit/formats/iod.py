@@ -55,7 +55,7 @@ def _uncertainty(code: str) -> float:
     return int(code[0]) * 10.0 ** (int(code[1]) - 8) if re.fullmatch("[1-9][0-9]", code) else math.nan
 
 
-def _rows(match: re.Match[str]) -> list[Row]:
+def _rows(match: re.Match[str], options: ReadOptions) -> list[Row]:
     if len(match["time"]) < 14 or match["format"] not in _FORMATS:
         raise InputError("An IOD position needs a time to the second, and an angle format from 1 to 7.")
     written = re.sub(r"(....)(..)(..)(..)(..)(..)", r"\1-\2-\3T\4:\5:\6.", match["time"], count=1)
@@ -69,7 +69,9 @@ def _rows(match: re.Match[str]) -> list[Row]:
     kinds = ("azimuth", "elevation")
     if first_layout[0] == "H":
         kinds = ("right_ascension", "declination")
-        turned = radec_to_gcrf("EME2000", np.array([instant]), np.array([first]), np.array([second]))
+        turned = radec_to_gcrf(
+            "EME2000", np.array([instant]), np.array([first]), np.array([second]), options.orientation
+        )
         first, second = (float(angle[0]) for angle in turned)
     # The uncertainty is an arc on the sky, and our sigmas are of each angle as written.
     widened = min(sigma / math.cos(second), math.pi)
@@ -96,7 +98,7 @@ def read(source: Source, options: ReadOptions) -> Observations:
             skipped[f"line(s) with the equinox code {match['equinox']!r}, where 5 (J2000) is needed"] += 1
         else:
             with located(source.at(line)):
-                rows += _rows(match)
+                rows += _rows(match, options)
             timing = max(timing, _uncertainty(match["timing"] or ""))
     if timing:
         warn(

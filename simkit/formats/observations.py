@@ -11,6 +11,7 @@ from simkit.core.errors import InputError, suggest, warn
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
+from simkit.environment.orientation import IERS, Orientation
 from simkit.formats import ephemerides, gmd, iod, tagged
 from simkit.formats.ccsds import tdm, tdm_writer
 from simkit.formats.options import ReadOptions, WriteOptions, check_positive, choose_object
@@ -109,6 +110,7 @@ def read_observations(
     turnaround_ratio: float | None = None,
     round_trip: str | None = None,
     keep_repeats: bool = False,
+    orientation: Orientation = IERS,
 ) -> Observations:
     """The observations in a file, whose format is recognised by its content, in order of time.
 
@@ -120,6 +122,7 @@ def read_observations(
         turnaround_ratio: That of the transponder, likewise, for two-way frequencies.
         round_trip: "half" or "full": what a TDM's two-way range and range rate measure.
         keep_repeats: Keep rows that repeat another exactly; a fit then weights them twice.
+        orientation: Turns Earth-fixed position fixes; pass `scenario.orientation` for a scenario's own.
     """
     source = Source(path)
     options = ReadOptions(
@@ -129,6 +132,7 @@ def read_observations(
         frequency=frequency,
         turnaround_ratio=turnaround_ratio,
         round_trip=round_trip,
+        orientation=orientation,
     )
     observations = _of_object(_read(source, options), object, source.name)
     if not keep_repeats:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from simkit.core.errors import InputError, suggest
+from simkit.environment.orientation import IERS, Orientation
 
 
 def check_positive(**options: float | None) -> None:
@@ -18,12 +19,14 @@ def check_positive(**options: float | None) -> None:
 class ReadOptions:
     """Facts that a file may leave out; see `read_observations` and `read_ephemeris`."""
 
+    orientation: Orientation = IERS  # turns Earth-fixed states into GCRF
     epoch: int | None = None
     columns: Sequence[str] | None = None
     object: str | None = None
     frequency: float | None = None
     turnaround_ratio: float | None = None
     round_trip: str | None = None
+    frame: str | None = None  # of states whose file names none
     step: float = 60.0
 
     def __post_init__(self) -> None:

@@ -14,6 +14,7 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, located, warn
 from simkit.core.text import Source
 from simkit.environment import frames
+from simkit.environment.orientation import Orientation
 from simkit.formats.options import WriteOptions
 from simkit.measurements.observables import ANGLES
 from simkit.measurements.observations import Observations
@@ -57,11 +58,11 @@ def gather(source: Source, rows: list[Row], skipped: Counter[str]) -> Observatio
 
 
 def radec_to_gcrf(
-    frame: str, instants: Ints, ascension: Floats, declination: Floats
+    frame: str, instants: Ints, ascension: Floats, declination: Floats, orientation: Orientation
 ) -> tuple[Floats, Floats]:
     """Right ascension and declination on the axes of `frame`, turned to those of GCRF."""
     directions = erfa.s2c(ascension, declination)
-    x, y, z = np.einsum("nji,nj->in", frames.rotation_from_gcrf(frame, instants), directions)
+    x, y, z = np.einsum("nji,nj->in", frames.rotation_from_gcrf(frame, instants, orientation), directions)
     return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
 
 

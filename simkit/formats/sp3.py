@@ -82,4 +82,4 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
     instants, fixed = states.in_order(
         instants, np.array(list(known.values())), lambda row: source.at(lines[row])
     )
-    return Ephemeris(instants, states.to_gcrf("ITRF", instants, fixed), name)
+    return Ephemeris(instants, states.to_gcrf("ITRF", instants, fixed, options.orientation), name)

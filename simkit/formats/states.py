@@ -9,13 +9,14 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, warn
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import frames, time
+from simkit.environment.orientation import Orientation
 
 
-def to_gcrf(frame: str, instants: Ints, states: Floats) -> Floats:
+def to_gcrf(frame: str, instants: Ints, states: Floats, orientation: Orientation) -> Floats:
     """States (n, 6) in GCRF; a velocity that is NaN stays so and spoils no position."""
     if frame == "GCRF":
         return states
-    turned = frames.to_gcrf(frame, instants, np.nan_to_num(states))
+    turned = frames.to_gcrf(frame, instants, np.nan_to_num(states), orientation)
     turned[np.isnan(states).any(axis=1), 3:] = np.nan
     return turned
 

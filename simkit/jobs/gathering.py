@@ -28,7 +28,12 @@ def _read(scenario: Scenario, path: Path) -> Observations:
     frequency, ratio = links.pop() if len(links) == 1 else (None, None)
     options = dict(scenario.observations)
     return read_observations(
-        path, epoch=scenario.epoch, frequency=frequency, turnaround_ratio=ratio, **options
+        path,
+        epoch=scenario.epoch,
+        frequency=frequency,
+        turnaround_ratio=ratio,
+        orientation=scenario.orientation,
+        **options,
     )
 
 

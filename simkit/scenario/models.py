@@ -83,7 +83,10 @@ class OrbitSource:
         elif self.orbit.ephemeris is not None:
             with scenario.blamed("orbit.ephemeris"):
                 self.ephemeris = ephemerides.read_ephemeris(
-                    self.orbit.ephemeris, object=self.orbit.object, epoch=scenario.epoch
+                    self.orbit.ephemeris,
+                    object=self.orbit.object,
+                    epoch=scenario.epoch,
+                    orientation=scenario.orientation,
                 )
             if len(self.ephemeris) == 1:
                 self.t = float(time.since(scenario.epoch, self.ephemeris.times[0]))

@@ -9,6 +9,7 @@ from simkit.dynamics.force_model import DEFAULT_FORCES, ForceModel, Forces
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment import tables, time
 from simkit.environment.gravity_field import egm96
+from simkit.environment.orientation import IERS
 
 T = np.array([4000.0])
 STATE = np.array([4.1e6, -3.9e6, 3.7e6, 1e3, 6e3, 4e3])
@@ -16,7 +17,7 @@ STATE = np.array([4.1e6, -3.9e6, 3.7e6, 1e3, 6e3, 4e3])
 
 @pytest.fixture(scope="module")
 def environment():
-    return tables.environment(time.parse_time("2019-05-13"), 0, 86400)
+    return tables.environment(time.parse_time("2019-05-13"), 0, 86400, orientation=IERS)
 
 
 def alone(environment, name, **forces):

@@ -15,6 +15,7 @@ from simkit.dynamics.propagation import propagate_many
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.environment import tables, time
+from simkit.environment.orientation import IERS
 from tests.support import ROOT, propagate_state
 
 DAY = 86400.0
@@ -23,7 +24,7 @@ TRANSFER = Keplerian(2.44e7, 0.73, 0.12, 0.3, 3.1, 0.4)
 
 
 def model_of(forces, start="2019-03-20", **craft):
-    environment = tables.environment(time.parse_time(start), -3 * DAY, 3 * DAY)
+    environment = tables.environment(time.parse_time(start), -3 * DAY, 3 * DAY, orientation=IERS)
     return ForceModel.build(Forces(**forces), Spacecraft(**craft), environment)
 
 

@@ -8,6 +8,7 @@ import simkit
 from simkit.core.constants import EARTH_MU
 from simkit.dynamics.elements import Keplerian
 from simkit.environment import frames, time
+from simkit.environment.orientation import IERS
 from tests.support import ROOT, scenario
 
 ISS = (ROOT / "tle/iss.tle").read_text().splitlines()
@@ -54,7 +55,7 @@ def test_a_mean_anomaly():
 @pytest.mark.parametrize("frame", ["GCRF", "EME2000", "TEME", "ITRF"])
 @pytest.mark.parametrize("row", [0, 17, -1])
 def test_a_state_in_any_frame_at_any_epoch(truth, frame, row):
-    state = frames.from_gcrf(frame, truth.times[row], truth.states[row])
+    state = frames.from_gcrf(frame, truth.times[row], truth.states[row], orientation=IERS)
     orbit = {
         "position": state[:3],
         "velocity": state[3:],
@@ -77,7 +78,9 @@ def test_a_tle_as_propagator_and_as_initial_state():
     _, position, velocity = Satrec.twoline2rv(*ISS[1:]).sgp4_array(
         np.full(1441, 2458616.5), by_sgp4.t_s / 86400
     )
-    expected = frames.to_gcrf("TEME", by_sgp4.times[::60], 1e3 * np.hstack([position, velocity])[::60])
+    expected = frames.to_gcrf(
+        "TEME", by_sgp4.times[::60], 1e3 * np.hstack([position, velocity])[::60], orientation=IERS
+    )
     np.testing.assert_allclose(by_sgp4.states[::60, :3], expected[:, :3], atol=2e-3, rtol=0)
     np.testing.assert_allclose(by_sgp4.states[::60, 3:], expected[:, 3:], atol=2e-6, rtol=0)
     numerical = simkit.propagate(scenario(time=NEAR_ISS, orbit={"tle": str(ROOT / "tle/iss.tle")}))

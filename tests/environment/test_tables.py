@@ -12,6 +12,7 @@ from astropy.utils import iers
 
 import simkit
 from simkit.environment import frames, tables, time
+from simkit.environment.orientation import IERS
 from tests.support import scenario
 
 STATE = np.array([4.1e6, -3.9e6, 4.2e6, 1e3, 6e3, 4e3])
@@ -38,7 +39,7 @@ def by_astropy(frame, start, t, state):
 
 @pytest.mark.parametrize("start", STARTS)
 def test_earth_rotation_table(start):
-    environment = tables.environment(time.parse_time(start), T.min(), T.max())
+    environment = tables.environment(time.parse_time(start), T.min(), T.max(), orientation=IERS)
     expected, to_itrf = by_astropy(coordinates.ITRS, start, T, STATE), environment.to_itrf(T)
     error = np.linalg.norm(to_itrf @ STATE[:3] - expected[:, :3], axis=1).max()
     print(f"ITRF at {start}: {error * 1e3:.1e} mm")
@@ -50,25 +51,28 @@ def test_earth_rotation_table(start):
 @pytest.mark.parametrize(("name", "frame"), [("ITRF", coordinates.ITRS), ("TEME", coordinates.TEME)])
 def test_frames(name, frame):
     instants = time.after(time.parse_time(STARTS[1]), T)
-    found = frames.from_gcrf(name, instants, np.tile(STATE, (len(T), 1)))
+    found = frames.from_gcrf(name, instants, np.tile(STATE, (len(T), 1)), orientation=IERS)
     errors = abs(found - by_astropy(frame, STARTS[1], T, STATE))
     assert errors[:, :3].max() < 1e-4
     assert errors[:, 3:].max() < 1e-5
     np.testing.assert_allclose(
-        frames.to_gcrf(name, instants, found), np.tile(STATE, (len(T), 1)), atol=1e-7, rtol=0
+        frames.to_gcrf(name, instants, found, orientation=IERS),
+        np.tile(STATE, (len(T), 1)),
+        atol=1e-7,
+        rtol=0,
     )
 
 
 def test_eme2000_differs_by_the_frame_bias():
     """The pole offsets and the equinox offset of the IERS Conventions (2010), in milliarcseconds."""
-    rotation = frames.rotation_from_gcrf("EME2000", np.zeros(1, np.int64))[0]
+    rotation = frames.rotation_from_gcrf("EME2000", np.zeros(1, np.int64), orientation=IERS)[0]
     found = np.degrees([rotation[2, 0], rotation[2, 1], rotation[0, 1]]) * 3.6e6
     assert found == pytest.approx([-16.617, -6.819, -14.6], abs=1e-3)
 
 
 @pytest.mark.parametrize("start", STARTS)
 def test_sun_and_moon_tables(start):
-    environment = tables.environment(time.parse_time(start), T.min(), T.max())
+    environment = tables.environment(time.parse_time(start), T.min(), T.max(), orientation=IERS)
     with iers.conf.set_temp("auto_download", False):
         tdb = (Time(start) + T * u.s).tdb
     seconds = (tdb.jd1 - 2451545.0) * 86400 + tdb.jd2 * 86400
@@ -97,7 +101,7 @@ def test_a_users_own_kernel_replaces_de440(tmp_path):
         spiceypy.spkw09(handle, body, 399, "J2000", *ends, "still", 1, 2, [[*place, 0, 0, 0]] * 2, ends)
     spiceypy.spkcls(handle)
     own = scenario(environment={"kernels": [str(path)]})
-    environment = tables.environment(own.epoch, 0, 1, kernels=own.environment.kernels)
+    environment = tables.environment(own.epoch, 0, 1, kernels=own.environment.kernels, orientation=IERS)
     np.testing.assert_allclose(environment.moon(100.0)[0], [0, 4e8, 0], atol=1e-6)
     assert np.linalg.norm(simkit.propagate(own).states[-1] - simkit.propagate(scenario()).states[-1]) > 1
     with pytest.raises(simkit.InputError, match=r"ephemeris \(still.bsp\) does not give sun and moon"):

@@ -8,6 +8,7 @@ import numpy as np
 from simkit.dynamics.force_model import ForceModel, Forces
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment import tables, time
+from simkit.environment.orientation import IERS
 
 DATA = Path(__file__).parent / "data"
 START = "2021-03-10T05:00:00"
@@ -39,7 +40,7 @@ BURN = {"time": 700, "duration": 1500, "dv": [240.0, 30.0, -60.0], "frame": "VNB
 
 
 def model(forces, craft=None, start=START, span=(0, 86400)):
-    environment = tables.environment(time.parse_time(start), *span)
+    environment = tables.environment(time.parse_time(start), *span, orientation=IERS)
     return ForceModel.build(Forces(**forces), Spacecraft(**craft or {}), environment)
 
 

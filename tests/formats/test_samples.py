@@ -9,6 +9,7 @@ from sgp4.api import Satrec
 
 from simkit.core.errors import InputError
 from simkit.environment import frames
+from simkit.environment.orientation import IERS
 from simkit.environment.time import SECOND, parse_time
 from simkit.formats.catalogue import pick, read_catalogue
 from simkit.formats.ephemerides import read_ephemeris
@@ -113,7 +114,7 @@ OSPREY = [6503.514, 1239.647, -717.49, -0.87316, 8.74042, -4.191076]
 def test_orbit_messages(name, frame, first, state):
     ephemeris = read_ephemeris(shared(f"formats/{name}"))
     assert ephemeris.times[0] == parse_time(first)
-    as_given = frames.from_gcrf(frame, ephemeris.times[:1], ephemeris.states[0])
+    as_given = frames.from_gcrf(frame, ephemeris.times[:1], ephemeris.states[0], orientation=IERS)
     assert as_given[: len(state)] / 1e3 == approx(state, abs=1e-9)
 
 
@@ -122,9 +123,9 @@ def test_opm_covariance_and_frozen_frame(said):
     assert np.trace(covariance[:3, :3]) == approx(333.1349476038534 + 678.2421679971363 + 323.1931992380369)
     frozen = read_ephemeris(shared("formats/opm/OPMExample3.xml"))
     assert frozen.times[0] == parse_time("1996-12-18T14:28:15.1172")
-    assert frames.from_gcrf("TOD", parse_time("1998-12-18T14:28:15.1172"), frozen.states[0]) / 1e3 == approx(
-        OSPREY
-    )
+    assert frames.from_gcrf(
+        "TOD", parse_time("1998-12-18T14:28:15.1172"), frozen.states[0], orientation=IERS
+    ) / 1e3 == approx(OSPREY)
     assert "not positive semi-definite" in said[-1]
 
 
@@ -259,7 +260,7 @@ def test_course_tables():
 def test_precise_orbits(name, satellite, count, first, position):
     ephemeris = read_ephemeris(shared(f"data/precise-orbits/{name}.sp3"), object=satellite)
     assert (len(ephemeris), ephemeris.times[0]) == (count, parse_time(first))
-    assert frames.from_gcrf("ITRF", ephemeris.times[:1], ephemeris.states[0, :3]) == approx(
+    assert frames.from_gcrf("ITRF", ephemeris.times[:1], ephemeris.states[0, :3], orientation=IERS) == approx(
         position, abs=1e-6
     )
     if satellite:

@@ -3,6 +3,7 @@ import pytest
 
 import simkit
 from simkit.environment import tables
+from simkit.environment.orientation import IERS
 from simkit.measurements.sites import Site
 from tests.support import scenario
 
@@ -60,7 +61,10 @@ def test_a_site_keeps_its_own_windows_apart_from_a_types(everything):
 
 def test_an_optical_site_needs_a_dark_sky_and_a_lit_satellite(everything):
     chosen, t = scenario(time=DAY), everything.index.to_numpy()
-    environment, position = tables.environment(chosen.epoch, 0, 86400), simkit.propagate(chosen).at(t)[:, :3]
+    environment, position = (
+        tables.environment(chosen.epoch, 0, 86400, orientation=IERS),
+        simkit.propagate(chosen).at(t)[:, :3],
+    )
     sun = environment.sun(t) / np.linalg.norm(environment.sun(t), axis=1, keepdims=True)
     up = Site(**SITE).position @ environment.to_itrf(t) / np.linalg.norm(Site(**SITE).position)
     sun_elevation = np.degrees(np.arcsin(np.vecdot(up, sun)))

@@ -11,6 +11,7 @@ from scipy import stats
 
 import simkit
 from simkit.environment import frames, time
+from simkit.environment.orientation import IERS
 from simkit.report import figures
 from simkit.report.chart import BLUE, Box, Chart, Style, Subplot
 from simkit.report.scales import between, linear, logarithmic, without_gaps
@@ -75,7 +76,9 @@ def test_the_ground_track_agrees_with_astropy(run):
     from astropy.coordinates import EarthLocation
 
     t = np.unique(run.simulation.to_frame()["t_s"])
-    fixed = frames.from_gcrf("ITRF", time.after(run.scenario.epoch, t), run.simulation.truth.at(t))
+    fixed = frames.from_gcrf(
+        "ITRF", time.after(run.scenario.epoch, t), run.simulation.truth.at(t), orientation=IERS
+    )
     place = EarthLocation.from_geocentric(*fixed[:, :3].T, unit="m")
     axes = figures.ground_track(run).axes[0]
     assert drawn(axes, "observed") == pytest.approx(np.array([place.lon.deg, place.lat.deg]), abs=1e-4)

@@ -8,6 +8,7 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, located, suggest, warn
 from simkit.dynamics.elements import rtn_rotation
 from simkit.environment import frames
+from simkit.environment.orientation import Orientation
 from simkit.formats import names, states
 from simkit.formats.ccsds import parsing, writing
 from simkit.formats.ccsds.parsing import Item, Segment
@@ -52,10 +53,10 @@ def _axes_instants(segment: Segment, frame: str, instants: Ints) -> Ints:
     return instants
 
 
-def gcrf_states(segment: Segment, instants: Ints, kilometres: Floats) -> Floats:
+def gcrf_states(segment: Segment, instants: Ints, kilometres: Floats, orientation: Orientation) -> Floats:
     """A segment's states, given in km and km/s in its frame, in GCRF and SI."""
     frame = _frame(segment, segment.word("REF_FRAME"), segment.at("REF_FRAME"))
-    return states.to_gcrf(frame, _axes_instants(segment, frame, instants), kilometres * 1e3)
+    return states.to_gcrf(frame, _axes_instants(segment, frame, instants), kilometres * 1e3, orientation)
 
 
 def numbers(segment: Segment, record: Mapping[str, Item], keys: tuple[str, ...], line: int) -> list[float]:
@@ -71,7 +72,13 @@ def numbers(segment: Segment, record: Mapping[str, Item], keys: tuple[str, ...],
 
 
 def gcrf_covariance(
-    segment: Segment, line: int, stated: str, instant: int, lower: list[float], state: Floats | None
+    segment: Segment,
+    line: int,
+    stated: str,
+    instant: int,
+    lower: list[float],
+    state: Floats | None,
+    orientation: Orientation,
 ) -> Floats | None:
     """A lower triangle in km and s as a GCRF matrix in SI; None, with a warning, if it cannot be turned.
 
@@ -82,7 +89,9 @@ def gcrf_covariance(
     stated = stated.upper() or segment.word("REF_FRAME")
     if parsing.frame_name(stated):
         frame = _frame(segment, stated, place)
-        turn = frames.transform_to_gcrf(frame, _axes_instants(segment, frame, np.array([instant])))[0]
+        turn = frames.transform_to_gcrf(
+            frame, _axes_instants(segment, frame, np.array([instant])), orientation
+        )[0]
     elif stated in _ORBITAL_AXES and state is not None and np.cross(state[:3], state[3:]).any():
         turn = np.kron(np.eye(2), rtn_rotation(state).T)
     else:

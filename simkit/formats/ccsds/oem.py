@@ -76,7 +76,7 @@ def _instants(segment: Segment, records: list[_Record]) -> Ints:
     return times.parse_column(written, segment.scale, lambda row: segment.source.at(records[row].line))
 
 
-def _states(segment: Segment, records: list[_Record]) -> tuple[Ints, Floats]:
+def _states(segment: Segment, records: list[_Record], options: ReadOptions) -> tuple[Ints, Floats]:
     """The states in the span that the segment declares usable."""
     given = np.array([record.numbers for record in records]).reshape(-1, 6)
     instants, given = states.in_order(
@@ -86,7 +86,7 @@ def _states(segment: Segment, records: list[_Record]) -> tuple[Ints, Floats]:
     for key, sign in (("USEABLE_START_TIME", 1), ("USEABLE_STOP_TIME", -1)):
         if segment.text(key, ""):
             usable &= sign * (instants - segment.instant(key)) >= 0
-    gcrf = odm.gcrf_states(segment, instants[usable], given[usable])
+    gcrf = odm.gcrf_states(segment, instants[usable], given[usable], options.orientation)
     if not usable.any():
         raise InputError(f"{segment.at()}: the segment has no state in its usable span.")
     if not usable.all():
@@ -102,14 +102,16 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
     parts, covariances = [], []
     for segment in segments:
         records = _records(segment)
-        instants, gcrf = _states(segment, [record for record in records if not record.is_covariance])
+        instants, gcrf = _states(segment, [record for record in records if not record.is_covariance], options)
         parts.append((instants, gcrf))
         matrices = [record for record in records if record.is_covariance]
         for record, instant in zip(matrices, _instants(segment, matrices).tolist(), strict=True):
             row = min(int(np.searchsorted(instants, instant)), len(instants) - 1)
             frame = record.keywords["COV_REF_FRAME"].value if "COV_REF_FRAME" in record.keywords else ""
             state = gcrf[row] if instants[row] == instant else None
-            matrix = odm.gcrf_covariance(segment, record.line, frame, instant, record.numbers, state)
+            matrix = odm.gcrf_covariance(
+                segment, record.line, frame, instant, record.numbers, state, options.orientation
+            )
             if matrix is not None:
                 covariances.append((instant, matrix))
     if not covariances:

@@ -28,7 +28,7 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
         raise InputError(f"{others[0].at()}: a second OPM of {name!r} starts here. Keep one to a file.")
     instants = np.array([message.instant("EPOCH")])
     given = odm.numbers(message, message.meta, odm.STATE_KEYS, message.line)
-    state = odm.gcrf_states(message, instants, np.array([given]))
+    state = odm.gcrf_states(message, instants, np.array([given]), options.orientation)
     skipped = [key for key in _SPACECRAFT_KEYS if key in message.meta]
     if manoeuvres := sum(item.key == "MAN_EPOCH_IGNITION" for item in message.data):
         skipped.append(f"{manoeuvres} manoeuvre(s)")
@@ -37,7 +37,9 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
     if lines := [message.meta[key].line for key in odm.COVARIANCE_KEYS if key in message.meta]:
         lower = odm.numbers(message, message.meta, odm.COVARIANCE_KEYS, lines[0])
         frame = message.text("COV_REF_FRAME", "")
-        matrix = odm.gcrf_covariance(message, lines[0], frame, int(instants[0]), lower, state[0])
+        matrix = odm.gcrf_covariance(
+            message, lines[0], frame, int(instants[0]), lower, state[0], options.orientation
+        )
         if matrix is not None:
             return Ephemeris(instants, state, name, instants, matrix[None])
     return Ephemeris(instants, state, name)

@@ -230,8 +230,9 @@ class _Link:
             first, second = (sorted(self._angle(f"ANGLE_{n}"), key=lambda pair: pair[0]) for n in (1, 2))
             if (tags := [tag for tag, _ in first]) != [tag for tag, _ in second]:
                 raise _Unusable(f"that are not all in pairs, as turning them from {stated} to GCRF needs")
-            pair = (np.array([value for _, value in angle]) for angle in (first, second))
-            angles = list(zip(tags, radec_to_gcrf(frame, np.array(tags), *pair)[which].tolist(), strict=True))
+            ascension, declination = (np.array([value for _, value in angle]) for angle in (first, second))
+            turned = radec_to_gcrf(frame, np.array(tags), ascension, declination, self.options.orientation)
+            angles = list(zip(tags, turned[which].tolist(), strict=True))
         return [self._row(tag, ANGLE_TYPES[geometry][which], value) for tag, value in angles]
 
 

@@ -41,7 +41,9 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
         name = choose_object(list(objects.categories), options.object, source.name)
         rows = rows[objects == name]
     instants, columns = states.in_order(instants[rows], columns[rows], lambda row: table.at(rows[row]))
-    return Ephemeris(instants, states.to_gcrf(frame, instants, columns), name, epoch=epoch)
+    return Ephemeris(
+        instants, states.to_gcrf(frame, instants, columns, options.orientation), name, epoch=epoch
+    )
 
 
 def write_csv(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
