@@ -1,18 +1,11 @@
-"""The manual's examples run as written, and its links lead somewhere.
-
-Each page runs in an empty folder. A `toml` block whose first line is `# NAME.toml` is saved under that name;
-`sh` and `python` blocks run in order. Other blocks, such as `console` and `text`, are only shown.
-"""
+"""The manual's examples run as written, and its links lead somewhere."""
 
 import json
-import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import jsonschema
 import pandas as pd
@@ -20,42 +13,14 @@ import pytest
 
 import simkit
 from simkit.scenario import reference
-from tests.support import ROOT, command
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-SAVED = re.compile(r"# (\S+\.toml)\n")
-NEEDS = {"orekit_models": "orekit_jpype", "distributed": "distributed"}
-
-
-def run_shell(text):
-    """Plain simkit commands run in this process, which saves starting Python for each."""
-    for line in text.replace("\\\n", " ").splitlines():
-        words = shlex.split(line, comments=True)
-        if words[:1] == ["simkit"] and not set(words) & {"|", ">", "&&", "||", ";"}:
-            assert command(*words[1:]) == 0, line
-        elif words:
-            subprocess.run(line, shell=True, check=True)
+from tests.manual import BLOCK, PAGES, SAVED, has_examples, run_examples
+from tests.support import ROOT
 
 
 @pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```(sh|python)", p.read_text())], ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if has_examples(page)], ids=lambda page: page.stem)
 def test_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    names = {"__name__": "example"}
-    for language, text in BLOCK.findall(page.read_text()):
-        if language == "toml" and (name := SAVED.match(text)):
-            Path(name[1]).write_text(text)
-        elif language == "sh":
-            run_shell(text)
-        elif language == "python":
-            for word, module in NEEDS.items():
-                if word in text:
-                    pytest.importorskip(module, reason=f"needs {module}, from the `peers` or `cluster` extra")
-            exec(compile(text, str(page), "exec"), names)
+    run_examples(page, tmp_path, monkeypatch)
 
 
 def anchors(page):
