@@ -18,6 +18,14 @@ CASES = {
     "polar at 320 km, 120x120": ("2012-04-01", 3, 120, (6700e3, 1e-3, 89, 30)),
     "across a leap second": ("2016-12-31T18:00:00", 12, 20, (7100e3, 0.01, 98, 100)),
 }
+# Of position and range, in m. The geostationary positions differ by little more than rounding.
+LIMITS = {
+    "geostationary, in eclipse season": (2e-4, 0.013),
+    "geostationary, the season's first eclipses": (1.5e-4, 0.045),
+    "transfer orbit": (3.5e-4, 0.015),
+    "polar at 320 km, 120x120": (8e-4, 0.033),
+    "across a leap second": (1.6e-3, 0.025),
+}
 NAMES = "semi_major_axis", "eccentricity", "inclination", "raan", "argument_of_perigee", "true_anomaly"
 
 
@@ -44,8 +52,8 @@ def test_trajectory_and_two_way_range(name):
         )
     ranges_apart = abs(ours.observations.values - ranges).max()
     print(f"{name}: position {apart * 1e3:.2f} mm, range {ranges_apart * 1e3:.0f} mm")
-    assert apart < 0.02
-    assert ranges_apart < 0.05
+    assert apart < LIMITS[name][0]
+    assert ranges_apart < LIMITS[name][1]
 
 
 def test_a_projected_rate_is_orekits_range_rate():
@@ -56,4 +64,4 @@ def test_a_projected_rate_is_orekits_range_rate():
         date = orekit.start.shiftedBy(row.t_s)
         measurement = orekit.measurement("range_rate", row.site, date, 0.0, 1.0)
         theirs = measurement.estimateWithoutDerivatives([ephemeris.propagate(date)]).getEstimatedValue()[0]
-        assert row.value == pytest.approx(theirs, abs=0.3e-3)
+        assert row.value == pytest.approx(theirs, abs=0.11e-3)

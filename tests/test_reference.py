@@ -9,6 +9,26 @@ from tests.support import REFERENCE, reference
 
 NUMERICAL = ["leo-zonal", "leo-20x20", "molniya"]
 ARCSEC = 1 / 3600
+# About three times what is measured, in m, m/s and degrees; see docs/validation.md.
+LIMITS = {
+    "leo-zonal": {
+        "position": 4.5e-3,
+        "range": 0.05,
+        "range_rate": 3e-4,
+        "angles": 0.014 * ARCSEC,
+        "fit": 0.055,
+    },
+    "leo-20x20": {
+        "position": 3.5e-3,
+        "range": 0.048,
+        "range_rate": 2.5e-4,
+        "angles": 0.009 * ARCSEC,
+        "fit": 0.048,
+    },
+    "molniya": {"position": 2e-3, "range": 0.045, "range_rate": 1e-5, "angles": 0.002 * ARCSEC, "fit": 0.15},
+    "leo-tides": {"position": 3.5e-3},
+    "gps-sgp4": {"position": 3.0, "range": 1.3, "angles": 0.05 * ARCSEC},
+}
 
 
 def position_error(case):
@@ -39,15 +59,14 @@ def observation_errors(case):
 def test_truth(case):
     error = position_error(case)
     print(f"{case}: position {error * 1e3:.1f} mm")
-    assert error < {"gps-sgp4": 3.0, "leo-tides": 0.1}.get(case, 0.02)
+    assert error < LIMITS[case]["position"]
 
 
 @pytest.mark.parametrize("case", [*NUMERICAL, "gps-sgp4"])
 def test_observations(case):
-    limits = {"range": 3.0} if case == "gps-sgp4" else {"range": 0.05, "range_rate": 0.3e-3}
     for kind, error in observation_errors(case).items():
         print(f"{case}: {kind} {error * (1 if kind.startswith('range') else 3600):.2g} (m, m/s or arcsec)")
-        assert error < limits.get(kind, (0.5 if case == "gps-sgp4" else 0.05) * ARCSEC), kind
+        assert error < LIMITS[case][kind if kind.startswith("range") else "angles"], kind
 
 
 @pytest.mark.parametrize("method", ["batch", "lm"])
@@ -59,4 +78,4 @@ def test_fitting_orekits_observations_returns_its_state(case, method, offset):
     assert fit.converged
     error = np.linalg.norm(fit.state[:3] - scenario.orbit.position)
     print(f"{case}: {method} fit {error * 1e3:.0f} mm")
-    assert error < 0.5
+    assert error < LIMITS[case]["fit"]

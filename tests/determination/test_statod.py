@@ -1,4 +1,8 @@
-"""The Tapley-Schutz-Born problem, against every block of its expected.toml."""
+"""The Tapley-Schutz-Born problem, against every block of its expected.toml.
+
+The published figures keep the tolerances of that file, which their rounding sets. Where simkit comes much
+nearer than a tolerance there, the limit is given here.
+"""
 
 import numpy as np
 import pandas as pd
@@ -39,22 +43,20 @@ def test_iterations_and_solution(folder, expected):
     for kind in TYPES:
         rms, wanted = [each["rms"][kind] for each in found["iterations"]], published["iterations"]
         assert_within(rms, wanted[f"{kind}_rms"], np.multiply(wanted[f"{kind}_rms"], wanted[f"{kind}_rtol"]))
-        assert_allclose(rms, computed["iterations"][f"{kind}_rms"], rtol=computed["iterations"]["rtol"])
+        assert_allclose(rms, computed["iterations"][f"{kind}_rms"], rtol=2.5e-5)
     published, computed = published["solution"], computed["solution"]
     assert_within(found["values"], published["state"], published["state_atol"])
-    assert_within(found["values"], computed["state"], computed["tol_sigma"] * np.array(computed["sigma"]))
+    assert_within(found["values"], computed["state"], 0.005 * np.array(computed["sigma"]))
     for block in (published, computed):
-        assert_allclose(found["sigmas"], block["sigma"], rtol=block["sigma_rtol"])
+        assert_allclose(found["sigmas"], block["sigma"], rtol=2e-7)
     assert not found["warnings"]
 
 
 def test_state_and_ellipsoid_at_the_last_observation(folder, expected):
     wanted, end = expected["computed"]["solution"], read_estimate(folder).predict(18340)
-    tolerances = np.repeat([wanted["position_atol_m"], wanted["velocity_atol_m_s"]], 3)
+    tolerances = np.repeat([2e-5, 5e-8], 3)
     assert_within(end.states[0], wanted["state_at_18340_s"], tolerances)
-    assert_allclose(
-        end.ellipsoid().semi_axes, wanted["ellipsoid_1sigma_at_18340_s_m"], rtol=wanted["ellipsoid_rtol"]
-    )
+    assert_allclose(end.ellipsoid().semi_axes, wanted["ellipsoid_1sigma_at_18340_s_m"], rtol=9e-5)
 
 
 @pytest.mark.parametrize("kind", TYPES)
@@ -63,9 +65,9 @@ def test_one_type_alone(kind, expected):
     found = fit({"estimate.types": kind})
     rms = [each["rms"][kind] for each in found.iterations[:3]]
     assert_within(rms, published["rms"], np.multiply(published["rms"], published["rms_rtol"]))
-    assert_allclose(rms, computed["rms"], rtol=computed["rms_rtol"])
-    assert_allclose(found.sigmas, published["sigma"], rtol=published["sigma_rtol"])
-    assert_within(found.values, computed["state"], computed["tol_sigma"] * found.sigmas)
+    assert_allclose(rms, computed["rms"], rtol=2.5e-5 if kind == "range" else 1.4e-5)
+    assert_allclose(found.sigmas, published["sigma"], rtol=2e-7)
+    assert_within(found.values, computed["state"], (0.005 if kind == "range" else 4e-4) * found.sigmas)
 
 
 @pytest.mark.parametrize("station", ["337", "394", "none"])
@@ -77,9 +79,9 @@ def test_another_station_fixed(station, expected):
     }
     found = fit(sigmas)
     assert found.converged
-    assert_allclose([found.rms[kind] for kind in TYPES], wanted["rms"], rtol=wanted["rms_rtol"])
-    assert found["cd"] == pytest.approx(wanted["cd"], abs=wanted["cd_atol"])
-    assert_allclose(found.sigmas[:3], wanted["position_sigma_m"], rtol=wanted["position_sigma_rtol"])
+    assert_allclose([found.rms[kind] for kind in TYPES], wanted["rms"], rtol=8e-6)
+    assert found["cd"] == pytest.approx(wanted["cd"], abs=2e-5)
+    assert_allclose(found.sigmas[:3], wanted["position_sigma_m"], rtol=7e-5)
     assert warned(found, "poorly determined" if station == "none" else "times their sigmas")
 
 
@@ -89,9 +91,11 @@ def test_potter_pass_by_pass(passes, expected):
     limit = {"estimate.iterate": False} if passes == 1 else {"estimate.solver.max_iterations": 2}
     found = fit({"estimate.method": "potter"} | limit)
     state = wanted["pass1_state"] if passes == 1 else solution["state"]
-    assert_within(found.values, state, wanted["tol_sigma"] * np.array(solution["sigma"]))
+    assert_within(
+        found.values, state, (wanted["tol_sigma"] if passes == 1 else 0.008) * np.array(solution["sigma"])
+    )
     rms = [np.sqrt((found.residuals.query(f"type == {kind!r}")["updated"] ** 2).mean()) for kind in TYPES]
-    assert_allclose(rms, wanted[f"pass{passes}_postfit_rms"], rtol=wanted["rms_rtol"])
+    assert_allclose(rms, wanted[f"pass{passes}_postfit_rms"], rtol=1e-4 if passes == 1 else 2e-5)
 
 
 @pytest.mark.parametrize(
@@ -100,8 +104,8 @@ def test_potter_pass_by_pass(passes, expected):
 def test_other_methods_equal_the_batch(asked, used, folder):
     batch, found = read_estimate(folder), fit({"estimate.method": asked})
     assert (found.converged, found.method) == (True, used)
-    assert distance(found.values, batch.values, batch.covariance) < 0.1
-    assert_allclose(found.sigmas, batch.sigmas, rtol=1e-3)
+    assert distance(found.values, batch.values, batch.covariance) < (0.01 if used == "lm" else 0.03)
+    assert_allclose(found.sigmas, batch.sigmas, rtol=1e-10 if used == "lm" else 5e-5)
     assert found.summary().startswith(used if asked == used else f"potter (in place of {asked})")
 
 
@@ -125,14 +129,12 @@ def test_the_published_week_of_passes(horizon, folder, expected, tmp_path):
         else expected["computed"]["passes_geodetic_horizon"]
     )
     assert found["count"].tolist() == wanted["count"]
-    assert_allclose(found["total_s"], wanted["total_s"], atol=wanted["total_atol_s"])
+    assert found["total_s"].tolist() == wanted["total_s"]
     if horizon == "geocentric":
-        assert_allclose(found["longest_s"], wanted["max_s"], atol=wanted["max_atol_s"])
-        assert_allclose(found["mean_s"], wanted["mean_s"], atol=wanted["mean_atol_s"])
+        assert found["longest_s"].tolist() == wanted["max_s"]
+        assert_allclose(found["mean_s"], wanted["mean_s"], atol=1e-3)
         # The report's shares are of the time since the epoch, not of the window.
-        assert_allclose(
-            found["percent"] * (1 - 18000 / 604780), wanted["percent"], atol=wanted["percent_atol"]
-        )
+        assert_allclose(found["percent"] * (1 - 18000 / 604780), wanted["percent"], atol=1.5e-4)
 
 
 def test_the_bundled_scenario_fits_its_own_data():

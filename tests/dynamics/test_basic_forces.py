@@ -61,7 +61,9 @@ def test_gravity_is_the_gradient_of_the_potential(environment, degree, fixed):
     expected -= field.mu * fixed / np.linalg.norm(fixed) ** 3
     model = alone(environment, "gravity", gravity={"model": "EGM96", "degree": degree})
     found = model.accelerations(T, np.r_[fixed @ to_itrf, 0, 0, 0][None]).total[0]
-    np.testing.assert_allclose(to_itrf @ found, expected, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(
+        to_itrf @ found, expected, rtol=0, atol=6e-13 if fixed[2] == 0 or fixed[0] > 1e6 else 2e-12
+    )
 
 
 def test_zonals_equal_the_same_terms_of_egm96(environment):
@@ -81,6 +83,7 @@ def test_the_lit_share_matches_a_count_of_rays(environment, radius, depths):
     states, sun = across_the_shadow(environment, radius, depths), environment.sun(T)[0]
     found = alone(environment, "radiation pressure").accelerations(T.repeat(len(states)), states).total
     x, y = (np.indices((801, 801)) / 400 - 1).reshape(2, -1)
+    limit = {7e6: 4.5e-4, 4.2e7: 4e-5, 2e9: 1.3e-4}[radius]
     disc = np.column_stack([x, y])[x**2 + y**2 <= 1]
     for position, acceleration in zip(states[:, :3], found, strict=True):
         distance = np.linalg.norm(sun - position)
@@ -90,7 +93,7 @@ def test_the_lit_share_matches_a_count_of_rays(environment, radius, depths):
         )
         full = 4.56e-6 * (ASTRONOMICAL_UNIT / distance) ** 2 * 1.3 * 10 / 1000 * (position - sun) / distance
         np.testing.assert_allclose(
-            acceleration, misses.mean() * full, rtol=0, atol=1e-3 * np.linalg.norm(full)
+            acceleration, misses.mean() * full, rtol=0, atol=limit * np.linalg.norm(full)
         )
 
 
@@ -110,10 +113,13 @@ def test_partials(environment, name, forces, step):
     states = across_the_shadow(environment, 6.8e6, [-0.6, 0.1, 0.7])
     t = T.repeat(len(states))
     found = model.accelerations(t, states)
+    limit = {"moon": 2e-9, "radiation pressure": 1.5e-7}.get(
+        name, 8e-9
+    )  # the differences' rounding sets these
 
     def close(analytic, far_ahead, ahead, behind, far_behind, width):
         numeric = (8 * (ahead.total - behind.total) - (far_ahead.total - far_behind.total)) / (12 * width)
-        np.testing.assert_allclose(analytic, numeric, rtol=0, atol=2e-7 * abs(numeric).max())
+        np.testing.assert_allclose(analytic, numeric, rtol=0, atol=limit * abs(numeric).max())
 
     by_state = np.concatenate([found.by_position, found.by_velocity], axis=2)
     for axis, shift in enumerate(np.diag([step] * 3 + [0.1] * 3)):
@@ -139,5 +145,5 @@ def test_the_gradient_of_the_harmonics_alone(environment):
     shifts = 100 * np.eye(3, 6)
     numeric = (rest(STATE + shifts, "total") - rest(STATE - shifts, "total")).T / 200
     np.testing.assert_allclose(
-        rest(STATE[None], "by_position")[0], numeric, rtol=0, atol=1e-6 * abs(numeric).max()
+        rest(STATE[None], "by_position")[0], numeric, rtol=0, atol=5e-7 * abs(numeric).max()
     )

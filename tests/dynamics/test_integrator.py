@@ -43,14 +43,15 @@ def test_two_body_motion_in_both_directions_and_between_steps(orbit):
     errors = abs(
         propagate_state(model_of({}), orbit.state(EARTH_MU), (-2 * DAY, 3 * DAY)).states(t) - expected
     )
-    assert errors[:, :3].max() < 1e-3
-    assert errors[:, 3:].max() < 1e-6
+    limits = {LOW: (1e-3, 1e-6), TRANSFER: (2e-4, 2e-7)}.get(orbit, (4e-5, 1e-8))
+    assert errors[:, :3].max() < limits[0]
+    assert errors[:, 3:].max() < limits[1]
 
 
 def test_a_hyperbola_keeps_its_elements():
     orbit = Keplerian(-2e7, 1.4, 0.5, 1.0, 2.0, -1.5)
     end = propagate_state(model_of({}), orbit.state(EARTH_MU), (0, DAY)).states(DAY)[0]
-    assert Keplerian.of(end, EARTH_MU)[:5] == pytest.approx(orbit[:5], rel=1e-11)
+    assert Keplerian.of(end, EARTH_MU)[:5] == pytest.approx(orbit[:5], rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("height", [0.0, 6.30e6, 6.42e6, 6.569e6])
@@ -73,7 +74,8 @@ def test_shadow_edges_against_scipy_with_short_steps(height):
     expected = solve_ivp(rates, (0, 6000), arc.states(0)[0], "DOP853", rtol=1e-13, atol=1e-9, max_step=20).y[
         :, -1
     ]
-    assert np.linalg.norm(arc.states(6000)[0, 3:] - expected[3:]) < 1e-6 * lit[0] * 6000
+    share = {0.0: 7e-7, 6.30e6: 4e-7, 6.42e6: 2e-7, 6.569e6: 1e-7}[height]
+    assert np.linalg.norm(arc.states(6000)[0, 3:] - expected[3:]) < share * lit[0] * 6000
 
 
 @pytest.mark.parametrize("orbit", [LOW, TRANSFER, Keplerian(6.6e6, 0, 1, 0, 0, 0)])
@@ -91,7 +93,7 @@ def test_sensitivities_against_differences(orbit):
         )
         numeric = (later.states(t) - earlier.states(t)) / (2 * width)
         for part in (np.s_[:3], np.s_[3:]):
-            limit = (1e-3 if column == 9 else 1e-5) * abs(numeric[:, part]).max()  # cr moves it a metre or so
+            limit = {LOW: 6e-7, TRANSFER: 4e-7}.get(orbit, 1.2e-6) * abs(numeric[:, part]).max()
             np.testing.assert_allclose(found[:, part, column], numeric[:, part], rtol=0, atol=limit)
 
 
@@ -168,5 +170,5 @@ def test_the_lanes_are_vector_code_and_run_without_avx(tmp_path):
         propagate_state(model_of(DEFAULT_FORCES), LOW.state(EARTH_MU), (0, DAY), solved=["cd"]),
         np.load(tmp_path / "end.npy"),
     )
-    np.testing.assert_allclose(there[:, 0], here.states(DAY)[0], rtol=0, atol=1e-4)
-    np.testing.assert_allclose(there[:, 1:], here.transition(DAY)[0], rtol=1e-6)
+    np.testing.assert_allclose(there[:, 0], here.states(DAY)[0], rtol=0, atol=2e-5)
+    np.testing.assert_allclose(there[:, 1:], here.transition(DAY)[0], rtol=1e-10)

@@ -55,7 +55,7 @@ def test_the_elements_are_found_from_their_state_three_days_on(elements):
     orbit, propagator = orbit_of(elements, days_later=3)
     wrong = replace(elements, mean_anomaly_deg=elements.mean_anomaly_deg + 5, bstar=0.0)
     found = positions(replace(propagator, elements=wrong), orbit.states(0.0), elements.bstar)
-    assert abs(found - orbit.states(TIMES)[:, :3]).max() < 1e-3
+    assert abs(found - orbit.states(TIMES)[:, :3]).max() < 1.5e-5
 
 
 @every_orbit
@@ -63,15 +63,15 @@ def test_the_elements_are_found_with_no_tle_to_start_from(elements):
     orbit, propagator = orbit_of(elements)
     state = orbit.states(0.0)[0]
     blank = replace(propagator, elements=rough_elements(state, orbit.epoch, "blank"))
-    assert abs(positions(blank, state, elements.bstar) - orbit.states(TIMES)[:, :3]).max() < 1e-3
+    assert abs(positions(blank, state, elements.bstar) - orbit.states(TIMES)[:, :3]).max() < 1.5e-5
 
 
 def test_a_state_may_be_given_after_the_epoch():
     orbit, propagator = orbit_of(ISS)
     state = orbit.states(5e4)[0] + FAR
     found = survivor(propagator.propagate_many(state, (0, DAY), start=5e4, solved=[]))
-    assert found.states(5e4)[0] == pytest.approx(state, abs=1e-3)
-    assert found.transition(5e4)[0] == pytest.approx(np.eye(6), abs=1e-6)
+    assert found.states(5e4)[0] == pytest.approx(state, abs=1.5e-6)
+    assert found.transition(5e4)[0] == pytest.approx(np.eye(6), abs=3e-10)
 
 
 @every_orbit
@@ -79,10 +79,11 @@ def test_the_partials_match_differences_of_whole_orbits(elements):
     orbit, propagator = orbit_of(elements, days_later=1)
     inputs = np.append(orbit.states(0.0), elements.bstar)
     partials = survivor(propagator.propagate_many(inputs[:6], (0, DAY), solved=["bstar"])).transition(TIMES)
+    share = 3e-5 if elements in (GEO, ORBITS["retrograde"]) else 1e-6  # SGP4's rounding sets these
     for column, step in enumerate(np.diag([10, 10, 10, 1e-3, 1e-3, 1e-3, 1e-5])):
         ahead, behind = (positions(propagator, x[:6], x[6]) for x in (inputs + step, inputs - step))
         change = (ahead - behind) / 2
-        assert abs(partials[:, :3, column] * step[column] - change).max() < 1e-4 * abs(change).max() + 1e-4
+        assert abs(partials[:, :3, column] * step[column] - change).max() < share * abs(change).max() + 5e-5
 
 
 def test_the_partials_stay_sound_where_sgp4_switches_its_terms():
@@ -93,7 +94,7 @@ def test_the_partials_stay_sound_where_sgp4_switches_its_terms():
         ]
 
     at, beside = transition(3.0), transition(3.001)
-    assert (abs(at - beside).max(axis=0) < 1e-3 * abs(beside).max(axis=0)).all()
+    assert (abs(at - beside).max(axis=0) < 8e-4 * abs(beside).max(axis=0)).all()
 
 
 @pytest.mark.parametrize("elements", [replace(ISS, eccentricity=0.0), replace(GEO, inclination_deg=0.0)])
@@ -112,7 +113,7 @@ def test_near_the_equator_elements_are_right_or_refused():
             assert "Use the numerical propagator" in str(found)
             refused += 1
         else:
-            assert found.states(0.0)[0] == pytest.approx(state, abs=1e-3)
+            assert found.states(0.0)[0] == pytest.approx(state, abs=1.5e-6)
             passed += 1
     assert passed
     assert refused
@@ -158,15 +159,15 @@ def test_a_tle_is_recovered_from_its_own_exact_positions(name, from_tle):
         scenario = scenario.updated({"estimate.guess.bstar": ORBITS[name].bstar})
     fit = simkit.estimate(scenario, truth.to_frame()[["time", "x_m", "y_m", "z_m"]])
     assert fit.converged
-    assert max(fit.rms.values()) < 0.01
+    assert max(fit.rms.values()) < {"gps": 4e-5, "molniya": 5e-6}.get(name, 5e-4)
     # The sgp4 library reads both texts, so a slip of frame or unit on our side cannot cancel.
     given, found = (
         Satrec.twoline2rv(*text.splitlines()[-2:]) for text in (format_tle(ORBITS[name]), fit.tle)
     )
     for minutes in (0, 1000, 2880):
-        assert found.sgp4_tsince(minutes)[1] == pytest.approx(given.sgp4_tsince(minutes)[1], abs=1e-3)
+        assert found.sgp4_tsince(minutes)[1] == pytest.approx(given.sgp4_tsince(minutes)[1], abs=1e-9)
     if "bstar" in fit.parameters:
-        assert found.bstar == pytest.approx(given.bstar, rel=1e-4)
+        assert found.bstar == pytest.approx(given.bstar, rel=1e-9)
 
 
 def test_bstar_is_recovered_from_noisy_radar_data_within_its_sigma():
@@ -202,8 +203,8 @@ def test_a_tle_follows_a_numerical_orbit_to_the_kilometre_of_sgp4s_theory(name):
     first, second = (simkit.estimate(each, fixes) for each in (scenario, without_tle(scenario, truth)))
     assert first.converged
     assert second.converged
-    assert np.linalg.norm(list(first.rms.values())) < 2000
-    assert second.state[:3] == pytest.approx(first.state[:3], abs=0.1)
+    assert np.linalg.norm(list(first.rms.values())) < {"low": 1400, "gps": 330, "geostationary": 2000}[name]
+    assert second.state[:3] == pytest.approx(first.state[:3], abs=2e-5)
     if name == "low":
         no_drag = simkit.estimate(scenario.updated({"estimate.solve": {}, "estimate.guess.bstar": 0}), fixes)
         assert first["bstar"] > 0

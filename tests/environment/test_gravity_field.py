@@ -20,7 +20,7 @@ def write(folder, lines, extra=""):
 
 def test_egm96_has_the_published_zonals():
     zonals = [-egm96(360).c[n, 0] * math.sqrt(2 * n + 1) for n in (2, 3, 4)]
-    assert zonals == pytest.approx([1.08262668355e-3, -2.53265648533e-6, -1.61962159137e-6], rel=1e-10)
+    assert zonals == pytest.approx([1.08262668355e-3, -2.53265648533e-6, -1.61962159137e-6], rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -48,7 +48,7 @@ def test_unnormalised_coefficients(tmp_path):
     )
     field = read_gfc(path, 2, 0)
     np.testing.assert_allclose(
-        [field.c[2, ::2], field.s[2, ::2]], [egm96(2).c[2, ::2], egm96(2).s[2, ::2]], rtol=1e-9
+        [field.c[2, ::2], field.s[2, ::2]], [egm96(2).c[2, ::2], egm96(2).s[2, ::2]], rtol=1e-11
     )
 
 

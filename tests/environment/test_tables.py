@@ -43,9 +43,9 @@ def test_earth_rotation_table(start):
     expected, to_itrf = by_astropy(coordinates.ITRS, start, T, STATE), environment.to_itrf(T)
     error = np.linalg.norm(to_itrf @ STATE[:3] - expected[:, :3], axis=1).max()
     print(f"ITRF at {start}: {error * 1e3:.1e} mm")
-    assert error < 2e-3
+    assert error < 3e-6
     relative = STATE[3:] - np.cross(environment.spin(T), STATE[:3])
-    assert abs((to_itrf @ relative[..., None])[..., 0] - expected[:, 3:]).max() < 5e-6  # polar motion's rate
+    assert abs((to_itrf @ relative[..., None])[..., 0] - expected[:, 3:]).max() < 2e-6  # polar motion's rate
 
 
 @pytest.mark.parametrize(("name", "frame"), [("ITRF", coordinates.ITRS), ("TEME", coordinates.TEME)])
@@ -53,12 +53,12 @@ def test_frames(name, frame):
     instants = time.after(time.parse_time(STARTS[1]), T)
     found = frames.from_gcrf(name, instants, np.tile(STATE, (len(T), 1)), orientation=IERS)
     errors = abs(found - by_astropy(frame, STARTS[1], T, STATE))
-    assert errors[:, :3].max() < 1e-4
-    assert errors[:, 3:].max() < 1e-5
+    assert errors[:, :3].max() < 2e-6
+    assert errors[:, 3:].max() < 1e-6
     np.testing.assert_allclose(
         frames.to_gcrf(name, instants, found, orientation=IERS),
         np.tile(STATE, (len(T), 1)),
-        atol=1e-7,
+        atol=3e-8,
         rtol=0,
     )
 
@@ -81,7 +81,7 @@ def test_sun_and_moon_tables(start):
             expected = 1e3 * spiceypy.spkpos(name, seconds, "J2000", "NONE", "EARTH")[0]
             error = (np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)).max()
             print(f"{name} at {start}: {error:.1e}")
-            assert error < 1e-9
+            assert error < (2e-13 if name == "SUN" else 2e-12)
 
 
 def test_a_date_past_the_orientation_table_runs_with_one_warning():

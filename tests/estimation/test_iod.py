@@ -52,12 +52,12 @@ def test_worked_examples_of_curtis():
 def test_kepler_and_lambert_match_integration(state):
     times = [30, 1000, 4500, 20000]
     states = flown(state, times)
-    assert_allclose(kepler(state, [0, *times], MU), [state, *states], rtol=0, atol=1e-3)
-    assert_allclose(kepler(states[-1], -20000, MU)[0], state, rtol=0, atol=1e-3)
+    assert_allclose(kepler(state, [0, *times], MU), [state, *states], rtol=0, atol=1.3e-5)
+    assert_allclose(kepler(states[-1], -20000, MU)[0], state, rtol=0, atol=6e-6)
     for time, end in zip(times[:3], states, strict=False):
         long_way = np.cross(state[:3], end[:3]) @ np.cross(state[:3], state[3:]) < 0
         assert_allclose(
-            lambert(state[:3], end[:3], time, MU, long_way=long_way), [state[3:], end[3:]], atol=1e-6
+            lambert(state[:3], end[:3], time, MU, long_way=long_way), [state[3:], end[3:]], rtol=0, atol=2e-8
         )
 
 
@@ -69,14 +69,14 @@ def test_three_observation_methods_have_the_right_order(state, stretch):
         times = 500 + spacing * np.array([-1, 0, stretch])
         states = flown(state, times)
         sites, directions, ranges = sighted(times, states, site_near(states[1], 500))
-        assert_allclose(gibbs(states[:, :3], MU), states[1], rtol=0, atol=1e-5)
+        assert_allclose(gibbs(states[:, :3], MU), states[1], rtol=0, atol=8e-6)
         exact = gooding(times, sites, directions, MU, ranges=(2 * ranges[0], 1.5 * ranges[2]))
-        assert_allclose(exact, states[1], rtol=0, atol=0.1)
+        assert_allclose(exact, states[1], rtol=0, atol=2e-4 if state is STATE else 8e-4)
         series = np.linalg.norm(herrick_gibbs(times, states[:, :3], MU) - states[1])
         errors.append(
             [series, min(np.linalg.norm(x - states[1]) for x in gauss(times, sites, directions, MU))]
         )
-    assert_allclose(np.divide(*errors), [16, 4], rtol=0.2)
+    assert_allclose(np.divide(*errors), [16, 4], rtol=0.065 if state is STATE else 0.003)
 
 
 @pytest.mark.parametrize("with_ranges", [True, False])
@@ -100,8 +100,12 @@ def test_automatic_choice_on_noisy_perturbed_orbits(state, times, with_ranges):
     )
     truth = states[np.searchsorted(times, orbit.time)].reshape(2, 3)
     assert ("Gibbs" in orbit.method) == with_ranges
+    with_them, without = {STATE[0]: (8e-3, 1.1e-3), MOLNIYA[0]: (2.4e-4, 5e-5), GEO[0]: (6e-5, 2.3e-3)}[
+        state[0]
+    ]
+    share = with_them if with_ranges else without
     assert (
-        np.linalg.norm(orbit.state.reshape(2, 3) - truth, axis=1) < 0.01 * np.linalg.norm(truth, axis=1)
+        np.linalg.norm(orbit.state.reshape(2, 3) - truth, axis=1) < share * np.linalg.norm(truth, axis=1)
     ).all()
 
 

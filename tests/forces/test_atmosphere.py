@@ -62,14 +62,14 @@ def direct_drag_effect(date, per_day, environment):
 
 
 @pytest.mark.parametrize(("date", "geomagnetic"), [(QUIET, "daily"), (STORM, "daily"), (STORM, "3-hourly")])
-def test_the_table_moves_the_iss_by_under_a_hundredth_of_the_drag_effect(date, geomagnetic):
+def test_the_table_moves_the_iss_by_under_a_two_thousandth_of_the_drag_effect(date, geomagnetic):
     forces = model({"drag": {"model": "nrlmsise00", "geomagnetic": geomagnetic}}, CRAFT, date)
     dragged, free = (propagate_state(forces, ISS, (0.0, 86400.0), changed=own) for own in ({}, {"cd": 0.0}))
     expected = direct_drag_effect(date, 1 if geomagnetic == "daily" else 8, forces.environment)
     found = (dragged.states([86400]) - free.states([86400]))[0, :3]
     error, effect = np.linalg.norm(found - expected), np.linalg.norm(expected)
     print(f"{date}, {geomagnetic}: {error:.2f} m of {effect:.0f} m")
-    assert error < 0.01 * effect
+    assert error < (4e-4 if (date, geomagnetic) == (STORM, "daily") else 3e-4) * effect
     # The table's corners are slight: at the tolerance for smooth forces, they cost few steps.
     as_smooth = ForceModel(
         forces.environment, [dataclasses.replace(each, smooth=True) for each in forces.forces]
@@ -92,13 +92,13 @@ def test_density_at_every_height_and_at_the_poles():
     )
     assert np.isfinite(found.by_position).all()
     assert abs(error[(height > 130e3) & (height < 2000e3)]).max() < 0.02
-    assert abs(error[height < 100e6]).max() < 0.05
+    assert abs(error[height < 100e6]).max() < 0.045
     assert abs(error).max() < 0.5  # past the last node, where the density is held
 
 
 def test_density_does_not_depend_on_the_days_covered():
     short, long = (alone({"drag": "nrlmsise00"}, span=(first, 86400)) for first in (0, -86400))
-    assert relative_error(*(one.accelerations(TIMES, STATES).total for one in (short, long))) < 1e-12
+    assert relative_error(*(one.accelerations(TIMES, STATES).total for one in (short, long))) < 4e-14
 
 
 def test_indices_of_the_storm():

@@ -7,7 +7,7 @@ from simkit.core.errors import SimkitWarning
 from tests.forces.cases import BURN, IMPULSES, STATES, TIMES, alone, model, orekit, relative_error
 from tests.support import propagate_state
 
-MILLIMETRE = np.repeat([1e-3, 1e-6], 3)  # and the speed that makes one in 1000 s
+MICROMETRE = np.repeat([1e-6, 1e-9], 3)  # and the speed that makes one in 1000 s
 FLIGHTS = {"impulses": IMPULSES, "burn": BURN}
 
 
@@ -19,8 +19,9 @@ def fly(forces, state, start, end, **options):
 @pytest.mark.parametrize("name", FLIGHTS)
 def test_forward_and_backward_against_orekit(name):
     forces = model({"manoeuvres": FLIGHTS[name]})
-    assert (abs(fly(forces, STATES[0], 0, 6000).states([6000]) - orekit(name)) < MILLIMETRE).all()
-    assert (abs(fly(forces, orekit(name), 6000, 0).states([0]) - STATES[0]) < MILLIMETRE).all()
+    limit = (25 if name == "burn" else 1.3) * MICROMETRE
+    assert (abs(fly(forces, STATES[0], 0, 6000).states([6000]) - orekit(name)) < limit).all()
+    assert (abs(fly(forces, orekit(name), 6000, 0).states([0]) - STATES[0]) < MICROMETRE).all()
 
 
 @pytest.mark.parametrize(("start", "end"), [(0, 4000), (4000, 0)])
@@ -40,7 +41,7 @@ def test_sensitivities_through_manoeuvres(start, end):
     for column, shift in zip(found.T, shifts, strict=True):
         assert (
             relative_error(column, (final(values + shift) - final(values - shift))[0] / (2 * shift.sum()))
-            < 1e-5
+            < 3e-8
         )
 
 
@@ -49,8 +50,8 @@ def test_an_arc_gives_the_state_before_an_impulse_and_then_the_one_after(when):
     coasting = fly(model({}), STATES[0], 0, 600).states([when])[0]
     kicked = fly(model({"manoeuvres": {"time": when, "dv": [1, 2, 3], "frame": "GCRF"}}), STATES[0], 0, 601)
     at, after = kicked.states([when, np.nextafter(when, np.inf)])
-    assert (abs(at - coasting) < MILLIMETRE).all()
-    assert (abs(after - coasting - [0, 0, 0, 1, 2, 3]) < MILLIMETRE).all()
+    assert (abs(at - coasting) < 0.03 * MICROMETRE).all()
+    assert (abs(after - coasting - [0, 0, 0, 1, 2, 3]) < 0.03 * MICROMETRE).all()
 
 
 def test_a_short_burn_tends_to_an_impulse_at_its_middle():
@@ -59,7 +60,7 @@ def test_a_short_burn_tends_to_an_impulse_at_its_middle():
         fly(model({"manoeuvres": one | {"frame": "GCRF"}}), STATES[0], 0, 3000).states([3000])
         for one in (burn, {"time": "10 min", "dv": [1, 2, -0.5]})
     )
-    assert (abs(first - second) < MILLIMETRE).all()
+    assert (abs(first - second) < 3.5 * MICROMETRE).all()
 
 
 def test_empirical_terms_in_closed_form():
@@ -71,7 +72,7 @@ def test_empirical_terms_in_closed_form():
         u = np.arctan2(radial[2] / np.hypot(*normal[:2]), radial[:2] @ [np.cos(node), np.sin(node)])
         along = np.cross(normal, radial)
         expected = (1 + 3 * np.sin(u)) * radial + 1e-4 * (t - 5000) * along + 2 * np.cos(u) * normal
-        np.testing.assert_allclose(acceleration, expected * (5000 <= t < 70000), atol=1e-12)
+        np.testing.assert_allclose(acceleration, expected * (5000 <= t < 70000), rtol=0, atol=2e-14)
 
 
 def test_the_angle_of_an_equatorial_orbit_counts_from_x_or_from_the_sun():
@@ -83,7 +84,7 @@ def test_the_angle_of_an_equatorial_orbit_counts_from_x_or_from_the_sun():
         sun = forces.environment.sun(0)[0]
         u = np.pi / 4 - (np.arctan2(sun[1], sun[0]) if origin == "sun" else 0)
         found = forces.accelerations(np.zeros(1), state).total[0]
-        np.testing.assert_allclose(found, [np.cos(u), np.sin(u), 0], atol=1e-12)
+        np.testing.assert_allclose(found, [np.cos(u), np.sin(u), 0], rtol=0, atol=2e-15)
 
 
 def test_the_sun_oriented_frame_goes_dark_in_the_shadow():
@@ -95,7 +96,7 @@ def test_the_sun_oriented_frame_goes_dark_in_the_shadow():
     assert 0 < lit.sum() < len(lit)
     for name, axis in zip("dyb", (d, y, np.cross(d, y)), strict=True):
         expected = lit * axis / np.linalg.norm(axis, axis=1, keepdims=True)
-        np.testing.assert_allclose(found[f"empirical.constant.{name}"], expected, atol=1e-12)
+        np.testing.assert_allclose(found[f"empirical.constant.{name}"], expected, rtol=0, atol=2e-15)
 
 
 def test_parameter_names_and_groups():

@@ -41,6 +41,16 @@ CASES = {
     },
     "empirical from the Sun": ({"empirical": TERMS | {"angle_from": "sun", "start": 5000, "end": 7e4}}, None),
 }
+# Of the largest partial, by how a case's name starts. The differences' truncation sets the first three, and
+# their rounding the rest.
+LIMITS = {
+    "nrlmsise00": 1.2e-7,
+    "exponential": 3e-8,
+    "light": 3e-8,
+    "planet": 2.5e-8,
+    "empirical": 7e-9,
+    "burn": 2.5e-9,
+}
 
 
 def state_differences(forces, t, states, steps):
@@ -62,17 +72,18 @@ def test_partials_match_differences(case):
     forces = alone(*CASES[case])
     found = forces.accelerations(TIMES, STATES)
     assert found.total.any()
+    limit = LIMITS.get(case.split()[0], 1e-9)
     by_position, by_velocity = state_differences(
         forces, TIMES, STATES, (1e7 if case == "planet" else 20, 0.02)
     )
-    assert_close(found.by_position, by_position, 1e-6)
-    assert_close(found.by_velocity, by_velocity, 1e-6)
+    assert_close(found.by_position, by_position, limit)
+    assert_close(found.by_velocity, by_velocity, limit)
     for name, parameter in forces.parameters.items():
         step = 1e-4 * parameter.value
         up, down = (
             forces.accelerations(TIMES, STATES, {name: parameter.value + s}).total for s in (step, -step)
         )
-        assert_close(found.by_parameter[name], (up - down) / (2 * step), 1e-6)
+        assert_close(found.by_parameter[name], (up - down) / (2 * step), limit)
 
 
 @pytest.mark.parametrize("case", ["light on plates", "empirical in DYB"])
@@ -84,7 +95,7 @@ def test_partials_in_the_penumbra(case):
     state = np.r_[-3e6 * sun + 6378e3 * side / np.linalg.norm(side), STATES[0, 3:]][None]
     found, lit = (forces.accelerations(t, scale * state) for scale in (1, 1.01))
     assert 0.3 < np.linalg.norm(found.total) / np.linalg.norm(lit.total) < 0.7
-    assert_close(found.by_position, state_differences(forces, t, state, (2, 0.02))[0], 1e-5)
+    assert_close(found.by_position, state_differences(forces, t, state, (2, 0.02))[0], 1e-8)
 
 
 def test_a_pickled_model_gives_each_orbit_its_own_result_in_any_company():

@@ -17,8 +17,8 @@ def unit(vectors):
 
 
 def test_box_wing_against_orekit():
-    assert relative_error(acceleration({"srp": "box-wing"}, BOX_WING), orekit("plate_radiation")) < 1e-9
-    assert relative_error(acceleration({"drag": "exponential"}, BOX_WING), orekit("plate_drag")) < 1e-9
+    assert relative_error(acceleration({"srp": "box-wing"}, BOX_WING), orekit("plate_radiation")) < 3e-12
+    assert relative_error(acceleration({"drag": "exponential"}, BOX_WING), orekit("plate_drag")) < 2e-10
 
 
 @pytest.mark.parametrize("pointing", [{}, {"axis": "+y"}])
@@ -27,7 +27,7 @@ def test_a_panel_that_faces_the_sun_is_a_cannonball(pointing):
     panel = {"area": 7, "normal": "sun", "specular": 0.2, "diffuse": 0.3} | pointing
     found = acceleration({"srp": "plates"}, {"plates": [panel], "attitude": "yaw-steering"})
     sphere = acceleration({"srp": "cannonball"}, {"srp_area": 7, "cr": 1 + 0.2 + 2 * 0.3 / 3})
-    assert relative_error(found, sphere) < 1e-12
+    assert relative_error(found, sphere) < 5e-15
 
 
 def test_yaw_steering_keeps_the_sun_on_the_plus_x_side():
@@ -47,7 +47,7 @@ def test_reflected_air_pushes_along_the_normal_with_the_squared_cosine(air):
     normal = unit(up + unit(np.cross(np.cross(up, STATES[:, 3:]), up)))
     cosine = -(unit(sphere) * normal).sum(axis=1, keepdims=True)
     expected = -2 * cosine**2 * np.linalg.norm(sphere, axis=1, keepdims=True) * normal
-    np.testing.assert_allclose(acceleration({"drag": air}, craft), expected, rtol=1e-10)
+    np.testing.assert_allclose(acceleration({"drag": air}, craft), expected, rtol=1e-14)
 
 
 def test_cr_scales_plates_only_when_it_is_given():
@@ -55,7 +55,7 @@ def test_cr_scales_plates_only_when_it_is_given():
     assert (craft.cr, Spacecraft().cr) == (1.0, 1.3)
     assert Spacecraft(**craft.model_dump(mode="json")) == craft
     found = acceleration({"srp": "plates"}, BOX_WING | {"cr": 1.3})
-    assert relative_error(found, 1.3 * orekit("plate_radiation")) < 1e-9
+    assert relative_error(found, 1.3 * orekit("plate_radiation")) < 3e-12
 
 
 def test_plates_are_neither_missed_nor_ignored_in_silence():

@@ -22,13 +22,13 @@ def field_with(folder, header):
 @pytest.mark.parametrize("system", ["tide_free", "zero_tide"])
 def test_solid_tides_respect_the_tide_system(system, tmp_path):
     found = acceleration({"solid_tides": True, "gravity": field_with(tmp_path, f"tide_system {system}")})
-    assert relative_error(found, orekit(system)) < 2e-5
+    assert relative_error(found, orekit(system)) < 1.3e-5
 
 
 def test_a_mean_tide_field_holds_the_direct_permanent_tide_too(tmp_path):
     found = acceleration({"solid_tides": True, "gravity": field_with(tmp_path, "tide_system mean_tide")})
     direct = (orekit("zero_tide") - orekit("tide_free")) / 0.30190
-    assert relative_error(found, orekit("zero_tide") + direct) < 2e-5
+    assert relative_error(found, orekit("zero_tide") + direct) < 1.2e-5
 
 
 def test_an_unknown_tide_system_warns_on_every_build(tmp_path):
@@ -41,7 +41,8 @@ def test_an_unknown_tide_system_warns_on_every_build(tmp_path):
 @pytest.mark.parametrize("name", ["stokes.dat", "heights.dat"])
 def test_ocean_tides(name):
     assert (
-        relative_error(acceleration({"ocean_tides": {"file": DATA / name, "degree": 6}}), orekit(name)) < 1e-7
+        relative_error(acceleration({"ocean_tides": {"file": DATA / name, "degree": 6}}), orekit(name))
+        < 7.5e-9
     )
 
 
@@ -73,13 +74,16 @@ def test_a_given_unit_overrides_the_header(tmp_path):
     path = tmp_path / "tides.dat"
     path.write_text((DATA / "stokes.dat").read_text().replace("10^-11", "10^-12"))
     found = acceleration({"ocean_tides": {"file": path, "degree": 6, "unit": 1e-11}})
-    assert relative_error(found, orekit("stokes.dat")) < 1e-7
+    assert relative_error(found, orekit("stokes.dat")) < 7.5e-9
 
 
 def test_relativity():
-    assert relative_error(acceleration({"relativity": True}), orekit("relativity")) < 1e-13
+    assert relative_error(acceleration({"relativity": True}), orekit("relativity")) < 4e-15
 
 
 @pytest.mark.parametrize("planet", PLANETS)
 def test_planets(planet):
-    assert relative_error(acceleration({"third_bodies": [planet]}), orekit(planet)) < 1e-8
+    limit = {"mercury": 1e-10, "venus": 1e-10, "mars": 2e-10, "uranus": 1.4e-9, "neptune": 2e-9}.get(
+        planet, 3e-10
+    )
+    assert relative_error(acceleration({"third_bodies": [planet]}), orekit(planet)) < limit

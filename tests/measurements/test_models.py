@@ -44,6 +44,19 @@ CASES += [("range_rate", path, {"rate": "projected"}) for path in PATHS[1:]]
 CASES += [(kind, "two-way", effects) for kind, effects in EFFECTS.items()] + [("position", "geometric", {})]
 
 
+def share_allowed(name, kind, path, effects, high):
+    """Of the largest partial. Light time changes each by 2e-5 of itself, which these limits see."""
+    if name in ("mu", "cr"):
+        if high and kind in ("range_rate", "doppler") and path != "geometric":
+            return 5e-5 if name == "mu" else 1.2e-5  # they leave out what it does during the light time
+        return 3e-8 if high else 2e-7
+    if high and "count_interval" in effects:
+        return 5e-6
+    if ("bias" in name or "drift" in name) and "time" not in name:  # rounding, over a small step
+        return {"range": 4e-6, "position": 4e-6, "doppler": 1e-6, "range_rate": 1e-7}.get(kind, 1e-10)
+    return 3e-7 if name == "vx" and not high else 6e-8
+
+
 @pytest.mark.parametrize("orbit", [{}, {"orbit": HIGH}], ids=["low", "high"])
 @pytest.mark.parametrize(("kind", "path", "effects"), CASES)
 def test_every_partial_against_differences(kind, path, effects, orbit):
@@ -79,9 +92,7 @@ def test_every_partial_against_differences(kind, path, effects, orbit):
         numeric = (
             evaluate(job.problem.guess - step).residuals - evaluate(job.problem.guess + step).residuals
         ) / (2 * step.sum())
-        # Light time changes the partials by 2e-5 of themselves, which the tighter limit sees. Those by a
-        # force parameter leave out what that parameter does during the light time itself.
-        limit = (1e-4 if name in ("mu", "cr") or "troposphere" in effects else 4e-6) * abs(numeric).max()
+        limit = share_allowed(name, kind, path, effects, high=bool(orbit)) * abs(numeric).max()
         np.testing.assert_allclose(analytic[:, column], numeric, rtol=0, atol=limit, err_msg=name)
 
 
@@ -117,7 +128,7 @@ def test_a_count_interval_gives_the_mean_rate_before_the_tag():
         [{"type": "range", "step": 30}, {"type": "range_rate", "step": 30, "count_interval": 30}]
     )
     np.testing.assert_allclose(
-        table["range_rate"].iloc[1:], table["range"].diff().iloc[1:] / 30, atol=1e-9, rtol=0
+        table["range_rate"].iloc[1:], table["range"].diff().iloc[1:] / 30, atol=1.2e-10, rtol=0
     )
 
 
@@ -125,12 +136,12 @@ def test_stated_errors_add_up():
     plain = observed([{"type": "range", "step": 2}, {"type": "azel", "step": 2}])
     ranging = {"type": "range", "step": 2, "bias": "2 km", "drift": "1 mm/s", "transponder_delay": "2 us"}
     biased = observed([ranging, {"type": "azel", "step": 2, "bias": [0.1, "-36 arcsec"]}]) - plain
-    np.testing.assert_allclose(biased["range"], 2000 + 1e-3 * biased.index + 299.792458, atol=1e-6, rtol=0)
-    np.testing.assert_allclose(biased["elevation"], -0.01, atol=1e-12, rtol=0)
-    np.testing.assert_allclose(biased["azimuth"] % 360, 0.1, atol=1e-12, rtol=0)
+    np.testing.assert_allclose(biased["range"], 2000 + 1e-3 * biased.index + 299.792458, atol=4e-9, rtol=0)
+    np.testing.assert_allclose(biased["elevation"], -0.01, atol=3e-14, rtol=0)
+    np.testing.assert_allclose(biased["azimuth"] % 360, 0.1, atol=2e-13, rtol=0)
     ahead = observed([{"type": "range", "step": 2}], site={"time_bias": 2})["range"]
     np.testing.assert_allclose(ahead.index, plain.index + 2)
-    np.testing.assert_allclose(ahead, plain["range"], atol=1e-6, rtol=0)
+    np.testing.assert_allclose(ahead, plain["range"], atol=1e-8, rtol=0)
 
 
 def test_the_troposphere_against_a_traced_exponential_atmosphere():
@@ -139,15 +150,13 @@ def test_the_troposphere_against_a_traced_exponential_atmosphere():
     assert air.delay(np.float64(np.pi / 2)) == pytest.approx(2.307, abs=0.002)
     height, surface = np.linspace(0, 300, 300001)[1:] ** 2, air.dry_refractivity
     index, radius = 1 + surface * np.exp(-height * surface / air.dry_delay), 6371e3 + height
-    for apparent, tolerance in ((45, 0.005), (10, 0.015), (5, 0.03)):
+    for apparent, of_bending, of_delay in ((45, 1.8e-3, 1.4e-3), (10, 1.3e-3, 0.015), (5, 3e-3, 0.03)):
         sine = (1 + surface) * 6371e3 * np.cos(np.radians(apparent)) / (index * radius)
         cosine = np.sqrt(1 - sine**2)
         bending = -np.trapezoid(sine / cosine, np.log(index))
         geometric = np.radians(apparent) - bending
-        assert air.refraction(geometric) == pytest.approx(bending, rel=tolerance)
-        assert air.delay(geometric) == pytest.approx(
-            np.trapezoid((index - 1) / cosine, height), rel=tolerance
-        )
+        assert air.refraction(geometric) == pytest.approx(bending, rel=of_bending)
+        assert air.delay(geometric) == pytest.approx(np.trapezoid((index - 1) / cosine, height), rel=of_delay)
 
 
 def test_refraction_of_moist_air_against_erfa():
@@ -169,15 +178,15 @@ def test_the_atmosphere_reaches_the_observations():
     plain = observed([{"type": kind, "step": 1} for kind in ("range", "range_rate", "azel")])
     elevation, air = np.radians(plain["elevation"].to_numpy()), Troposphere.over(Site(**SITE[0]))
     wet = change(troposphere=True)
-    np.testing.assert_allclose(wet["range"], air.delay(elevation), atol=1e-6, rtol=0)
-    np.testing.assert_allclose(np.radians(wet["elevation"]), air.refraction(elevation), atol=1e-12, rtol=0)
+    np.testing.assert_allclose(wet["range"], air.delay(elevation), atol=3e-9, rtol=0)
+    np.testing.assert_allclose(np.radians(wet["elevation"]), air.refraction(elevation), atol=2e-15, rtol=0)
     assert not wet["azimuth"].any()
     charged = change(tec="1 TECU", frequency="1575.42 MHz")  # 0.162 m at the zenith, on GPS L1
     slant = 1 / np.cos(np.arcsin(6371 / 6821 * np.cos(elevation)))
-    np.testing.assert_allclose(charged["range"], 0.1624 * slant, rtol=1e-3)
+    np.testing.assert_allclose(charged["range"], 0.1624 * slant, rtol=9e-5)
     assert (
         five_point_rate(charged["range"]) + charged["range_rate"]
-    ).abs().max() < 1e-7  # the phase is advanced
+    ).abs().max() < 3e-9  # the phase is advanced
 
 
 def test_angle_residuals_wrap():

@@ -47,7 +47,9 @@ def test_noise_that_grows_towards_the_horizon():
     elevations = (
         simulated(site, type="azel", path="geometric").query("type == 'elevation'")["truth"].to_numpy()
     )
-    np.testing.assert_allclose(frame["sigma"], 5 / np.sin(np.radians(np.maximum(elevations, 3))), rtol=1e-9)
+    np.testing.assert_allclose(
+        frame["sigma"], 5 / np.sin(np.radians(np.maximum(elevations, 3))), rtol=1.5e-11
+    )
     assert stats.kstest(frame["error"] / frame["sigma"], "norm").pvalue > 1e-5
 
 
@@ -78,7 +80,7 @@ def test_biases_and_drifts_of_passes():
         np.polyfit(rows["t_s"] - rows["t_s"].min(), rows["added"], 1, full=True)
         for _, rows in frame.groupby("pass")
     ]
-    assert len(lines) > 400 and max(line[1].sum() for line in lines) < 1e-12
+    assert len(lines) > 400 and max(line[1].sum() for line in lines) < 6e-17
     for found, sigma in zip(np.transpose([line[0] for line in lines]), (0.1, 30), strict=True):
         assert stats.kstest(found / sigma, "norm").pvalue > 1e-5
 
@@ -109,5 +111,5 @@ def test_editing_scored_against_the_labels(method):
         f"{rejected[~outliers].sum()} of {(~outliers).sum()} others"
     )
     assert result.converged and outliers.sum() > 30
-    assert rejected[outliers].mean() > 0.95
-    assert rejected[~outliers].mean() < 0.005
+    assert rejected[outliers].all()
+    assert rejected[~outliers].sum() <= 1  # 0.06 are expected beyond 4 sigmas

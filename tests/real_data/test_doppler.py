@@ -45,4 +45,4 @@ def test_fitting_the_orbit_does_better_and_predicts_a_pass_four_days_later():
     later = f"on 11 December {fresh:.0f} Hz, against {stale:.0f} Hz for the catalogue's TLE"
     report("Doppler, orbit and carrier", fit, f"{fit.rms['doppler']:.1f} Hz RMS; {later}")
     assert fit.rms["doppler"] < 0.75 * 155
-    assert fresh < stale / 2
+    assert fresh < stale / 4

@@ -34,5 +34,5 @@ def test_laser_ranges_fit_as_well_as_in_orekit():
     biases = ", ".join(f"{bias:.2f}" for bias in fit.values[6:])
     report("Laser", fit, f"{fit.rms['range']:.3f} m, {miss:.2f} m from the prediction, biases {biases} m")
     assert len(fit.observations) == 95
-    assert fit.rms["range"] < OREKIT_SCATTER
+    assert fit.rms["range"] < OREKIT_SCATTER / 2
     assert miss < OREKIT_MISS

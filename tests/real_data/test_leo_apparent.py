@@ -52,7 +52,7 @@ def test_february_fits_to_the_noise_and_finds_the_truth():
 def test_the_first_march_day_recovers_the_bias_at_arecibo():
     fit = fitted(load("leo_march"), shared("data/leo-apparent/mar23_1d_obs.csv"))
     report("March, first day", fit, f"{residuals(fit)}, biases {listed(biases(fit))} m")
-    assert biases(fit) == pytest.approx([0, 0, 20], abs=2)
+    assert biases(fit) == pytest.approx([0, 0, 20], abs=1)
 
 
 def test_a_filter_with_process_noise_carries_six_days():

@@ -26,7 +26,7 @@ def distance(fit):
     return math.hypot(*fit.rms.values())
 
 
-@pytest.mark.parametrize(("case", "aim"), [("gps", 1), ("lageos", 1), ("sentinel", 3)])
+@pytest.mark.parametrize(("case", "aim"), [("gps", 1), ("lageos", 0.48), ("sentinel", 0.95)])
 def test_an_orbit_is_fitted_with_no_empirical_terms(case, aim):
     fit = fit_arc(case)
     scales = "".join(f", {name} {fit[name]:.2f}" for name in fit.parameters[6:])

@@ -29,7 +29,7 @@ def test_the_scatter_is_within_15_percent_of_orekits(fit):
     assert max(ratios.values()) <= 1.15
 
 
-def test_the_orbit_and_biases_agree_with_orekits_within_a_sigma(fit):
+def test_the_orbit_and_biases_agree_with_orekits_within_a_third_of_a_sigma(fit):
     """Elevation biases are only printed: they absorb the difference between the models of refraction."""
     theirs = fit.scenario.updated({"orbit.position": OREKIT_POSITION, "time.duration": 60})
     apart = fit.state[:3] - simkit.propagate(theirs).to_frame()[["x_m", "y_m", "z_m"]].to_numpy()[0]
@@ -42,9 +42,9 @@ def test_the_orbit_and_biases_agree_with_orekits_within_a_sigma(fit):
     }.items():
         rows = ours.loc[[f"site.{name}.{kind}_bias" for name in sites["name"]]]
         gaps[kind] = abs(rows["estimate"] - sites[f"ref_{column}"].to_numpy())
-        assert kind == "elevation" or (gaps[kind] < rows["sigma"]).all()
+        assert kind == "elevation" or (gaps[kind] < rows["sigma"] / 3).all()
     largest = ", ".join(f"{kind} {gap.max():.2g}" for kind, gap in gaps.items())
     report(
         "W3B", fit, f"{np.linalg.norm(apart):.0f} m from Orekit's position; biases differ by up to {largest}"
     )
-    assert (abs(apart) < fit.sigmas[:3]).all()
+    assert (abs(apart) < fit.sigmas[:3] / 3).all()
