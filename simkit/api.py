@@ -4,12 +4,15 @@ from simkit.core.errors import InputError, SimkitWarning
 from simkit.datasets.dataset import Dataset, dataset
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.prediction import Prediction
+from simkit.determination.problem import Problem
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.estimation.least_squares.drivers import least_squares
+from simkit.estimation.solution import Solution
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import read_observations, write_observations
-from simkit.jobs.estimate import estimate, run
+from simkit.jobs.estimate import estimate, problem
 from simkit.jobs.passes import passes
+from simkit.jobs.run import run
 from simkit.jobs.simulate import propagate, simulate
 from simkit.measurements.observations import Observations
 from simkit.monte_carlo.replay import Replay, replay
@@ -34,11 +37,13 @@ __all__ = [
     "Observations",
     "Passes",
     "Prediction",
+    "Problem",
     "Replay",
     "Run",
     "Scenario",
     "SimkitWarning",
     "Simulation",
+    "Solution",
     "Truth",
     "dataset",
     "estimate",
@@ -46,6 +51,7 @@ __all__ = [
     "load",
     "montecarlo",
     "passes",
+    "problem",
     "propagate",
     "read_ephemeris",
     "read_estimate",

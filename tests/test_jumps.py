@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import simkit
-from simkit.determination.orbit_model import evaluate_together
-from simkit.estimation.problem import Request
 from tests.support import scenario
 
 IMPULSE = {"dv": [0, 10, 0]}
@@ -43,17 +41,11 @@ def test_a_signal_that_left_after_it_does():
 
 
 def test_partials_of_such_a_signal():
-    job = simkit.run(manoeuvred(IN_VIEW - 0.005, **{"estimate.solve.manoeuvre.1.dv": 1})).estimate.fit
-    rows, guess = abs(job.t - IN_VIEW) <= 60, job.problem.guess
-
-    def evaluate(x):
-        return evaluate_together([job.model], [job.observed], [Request(x, True)])[0]
-
+    problem = simkit.run(manoeuvred(IN_VIEW - 0.005, **{"estimate.solve.manoeuvre.1.dv": 1})).estimate.problem
+    rows, guess = abs(problem.t_s - IN_VIEW) <= 60, problem.guess
     for column, step in enumerate(np.diag([1.0] * 3 + [0.01] * 6)):
-        numeric = (evaluate(guess - step).residuals - evaluate(guess + step).residuals) / (2 * step.sum())
-        np.testing.assert_allclose(
-            evaluate(guess).jacobian[rows, column], numeric[rows], rtol=1e-4, atol=1e-9
-        )
+        numeric = (problem.residuals(guess - step) - problem.residuals(guess + step)) / (2 * step.sum())
+        np.testing.assert_allclose(problem.jacobian(guess)[rows, column], numeric[rows], rtol=1e-4, atol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["batch", "potter", "ekf", "ukf"])
@@ -89,4 +81,5 @@ def test_sgp4_says_that_it_leaves_manoeuvres_out():
 
 def test_sgp4_does_not_take_a_timed_acceleration_for_a_manoeuvre():
     changes = {"orbit.propagator": "sgp4", "forces.empirical": {"start": 1000}, "estimate": {}}
+    changes["estimate.offset"] = [10, 0, 0, 0, 0, 0]
     assert not simkit.run(simkit.load("iss").updated(changes)).warnings

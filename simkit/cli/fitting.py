@@ -31,7 +31,7 @@ def run(
 
     Example: simkit run iss -o out/iss
     """
-    from simkit.jobs import estimate as jobs
+    from simkit.jobs import run as jobs
     from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","))

@@ -119,7 +119,7 @@ def montecarlo(
 
     Example: simkit montecarlo montecarlo --trials 2000 -o out/check
 
-    Exit status 3 means that no trial converged. The verdict does not alter it.
+    Exit status 3 means that no trial gave an estimate to judge. The verdict does not alter it.
     """
     from simkit.monte_carlo import study
     from simkit.monte_carlo.replay import replay
@@ -148,7 +148,7 @@ def montecarlo(
     if not no_report:
         names += add_report(folder)
     typer.echo(f"\nWrote {', '.join(names)} to {folder}")
-    if not result.converged:
+    if not result.scored:
         raise typer.Exit(NOT_CONVERGED)
 
 

@@ -1,4 +1,4 @@
-"""Plain-text tables for summaries."""
+"""Numbers, names and plain-text tables, for a person to read."""
 
 import math
 from collections.abc import Sequence
@@ -31,3 +31,29 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -
         ).rstrip()
         for row in cells
     )
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number for reading: plain from 0.0001 to a million, and else with an exponent."""
+    import numpy as np  # not at the top, which the command's help loads
+
+    if not math.isfinite(value):
+        return "-"
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0 or 1e-4 <= abs(rounded) < 1e6:
+        return np.format_float_positional(rounded + 0.0, trim="-")
+    return np.format_float_scientific(rounded, trim="-", exp_digits=1).replace("e+", "e")
+
+
+def ratio(value: float) -> str:
+    """A number that should be near 1, with the digits that show how near."""
+    return f"{value:.3f}" if 0.1 <= value < 10 else number(value)
+
+
+def counted(count: int, noun: str) -> str:
+    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+def site_name(name: str) -> str:
+    return name or "(no site)"

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from simkit.core.documents import write_json
 from simkit.core.errors import InputError, collect_warnings, suggest, warn
 from simkit.core.printing import printable, table
 from simkit.datasets.populations import Task, read_catalogues
@@ -20,7 +21,7 @@ from simkit.parallel.progress import progress_bar
 from simkit.parallel.store import Store, fingerprint
 from simkit.parallel.workers import Workers, run_here
 from simkit.results.exports import site_table
-from simkit.results.output import manifest, write_json
+from simkit.scenario.manifest import manifest
 from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
 

@@ -12,7 +12,6 @@ from simkit.dynamics.elements import Keplerian, true_from_mean
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.formats import catalogue
-from simkit.scenario.orbit import Elements, Orbit
 from simkit.scenario.sampling import Distribution, RandomOrbits
 from simkit.scenario.schema import Scenario
 from simkit.simulation.dispersion import Draw, draws_of
@@ -25,12 +24,6 @@ class Task(NamedTuple):
 
     numbers: range
     elements: tuple[MeanElements, ...] = ()
-
-
-def with_any_orbit(scenario: Scenario) -> Scenario:
-    """The scenario with a high orbit that never decays: it serves to build the models that samples share."""
-    angles = dict.fromkeys(("inclination", "raan", "argument_of_perigee"), 30.0)
-    return scenario.model_copy(update={"orbit": Orbit(elements=Elements(semi_major_axis=4e7, **angles))})
 
 
 def read_catalogues(scenario: Scenario) -> list[MeanElements]:

@@ -58,7 +58,7 @@ class Tabulator:
         by_pass = any(entry.pass_bias or entry.pass_drift for entry in scenario.tracking)
         self.tables = ("observations", "truth", *(["pass_errors"] if by_pass else []), "samples")
         # The labels depend on the scenario alone, so a table of no rows gives every part its columns.
-        self._no_rows = sampler.dispersion.instant.observations(Streams(scenario.seed)).take(slice(0))
+        self._no_rows = sampler.dispersion.simulator.blank.observations(Streams(scenario.seed))
 
     @property
     def part_size(self) -> int:

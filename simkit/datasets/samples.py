@@ -6,7 +6,7 @@ from typing import Any
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.core.parameters import STATE_NAMES, Parameter
+from simkit.core.parameters import PASS_KINDS, STATE_NAMES, Parameter, state_parameters
 from simkit.core.streams import Streams
 from simkit.datasets import populations
 from simkit.dynamics.mean_elements import MeanElements
@@ -14,9 +14,9 @@ from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.environment import time
 from simkit.measurements.observations import Observations
-from simkit.scenario.models import OrbitSource, state_parameters
+from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
-from simkit.simulation.dispersion import Dispersion, is_of_a_pass, true_orbits
+from simkit.simulation.dispersion import Dispersion, true_orbits
 from simkit.simulation.truth import TruthModel, truth_times
 
 STATUSES = ("ok", "unseen", "decayed", "invalid")
@@ -59,7 +59,7 @@ class Sampler:
             self._numerical = OrbitSource(scenario).kind == "numerical"
             self._state = TruthModel(scenario, (0.0, 0.0)).state
         own_orbit = self._state is not None and not self._numerical
-        self.dispersion = Dispersion(scenario if own_orbit else populations.with_any_orbit(scenario))
+        self.dispersion = Dispersion(scenario, own_orbit=own_orbit)
         if self.dispersion.moves_orbit and not self._numerical:
             raise InputError(
                 'Only a numerical truth can be dispersed. Set propagator = "numerical" in [dataset].'
@@ -97,7 +97,7 @@ class Sampler:
             sample.pass_errors = [
                 parameter._replace(value=schedule.errors[name])
                 for name, parameter in schedule.model.parameters.items()
-                if is_of_a_pass(parameter) and name in schedule.errors
+                if parameter.kind in PASS_KINDS and name in schedule.errors
             ]
 
     def draw(self, task: populations.Task) -> list[Sample]:

@@ -1,17 +1,18 @@
-"""From a scenario and observations to a problem that an estimator can solve."""
+"""From a scenario and observations to a `Problem`."""
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import DAY
 from simkit.core.errors import InputError, warn
-from simkit.core.parameters import STATE_NAMES, Parameter
-from simkit.determination.orbit_model import FitModel
+from simkit.core.parameters import Layout, Parameter, state_parameters
+from simkit.determination.motion import Dynamics
+from simkit.determination.problem import Problem
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator, rough_elements
 from simkit.dynamics.sgp4_orbit import teme_table
@@ -19,36 +20,20 @@ from simkit.dynamics.trajectory import Propagator, survivor
 from simkit.environment import time
 from simkit.environment.dates import window_margin
 from simkit.estimation.prior import Prior
-from simkit.estimation.problem import Problem
 from simkit.measurements.matching import match
 from simkit.measurements.measurement_model import MeasurementModel
 from simkit.measurements.observables import OBSERVABLE_OF
 from simkit.measurements.observations import Observations
 from simkit.measurements.sites import Network
-from simkit.measurements.tracking import Tracking
-from simkit.scenario import models, selectors
+from simkit.scenario import selectors
+from simkit.scenario.models import environment_of, estimator_models
+from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 
 _FARTHEST_OUTSIDE = 366 * 86400.0
 _NO_PRIOR = {"position": math.inf, "velocity": math.inf}
 _USUAL_ORDER = {"mu": 0, "j2": 1, "cd": 2, "cr": 3}
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """One fit: its model, the observed values in SI, their times, and the first guess with its prior."""
-
-    model: FitModel
-    observed: Floats
-    t: Floats
-    problem: Problem
-
-    def subset(self, rows: Ints) -> "Job":
-        """The same fit on some of its rows."""
-        names = (*self.model.tracking_names, *self.model.assumed)
-        model = dataclasses.replace(self.model, measurements=self.model.measurements.subset(rows, names))
-        problem = dataclasses.replace(self.problem, sigmas=self.problem.sigmas[rows])
-        return Job(model, self.observed[rows], self.t[rows], problem)
+_LINK_LABELS = ("path", "frequency_hz", "turnaround_ratio", "count_interval_s")
 
 
 def wanted_rows(scenario: Scenario, observations: Observations) -> Ints:
@@ -97,92 +82,108 @@ def _fits_a_tle(scenario: Scenario) -> bool:
     return (settings.propagator or follows) == "sgp4"
 
 
-class Estimator:
-    """What the estimator believes, for observations within `span`. It can be pickled.
+class Measured(NamedTuple):
+    """Observations as an estimator may see them, in order of time and with their sigmas, and their model."""
 
-    `state` is the first guess at the start, where it does not come from [orbit]. `carried` are an earlier
-    estimate's values, which replace those of any other first guess, and `elements` its SGP4 elements.
+    observations: Observations
+    t_s: Floats
+    model: MeasurementModel
+
+
+class FirstGuess(NamedTuple):
+    """The state at the start and what moves it. `carried` are values from an earlier estimate."""
+
+    state: Floats
+    propagator: Propagator
+    carried: Mapping[str, float]
+
+
+class ProblemBuilder:
+    """The estimator's models, for observations within `span`. It can be pickled.
+
+    `source` is the scenario's [orbit], if the first guess is to come from there.
     """
 
-    def __init__(
+    def __init__(self, scenario: Scenario, span: tuple[float, float], source: OrbitSource | None) -> None:
+        self.scenario, self.settings, self._source = scenario, scenario.estimate, source
+        reach, models = source.t if source else 0.0, estimator_models(scenario)
+        self.environment = environment_of(scenario, min(span[0], reach), max(span[1], reach))
+        self.network, self.tracking = Network.of(models.sites), models.tracking
+        self.numerical = models.propagator(self.environment)
+        self.mu = self.numerical.model.central[0]
+
+    def measured(self, table: Observations) -> Measured:
+        if (np.diff(table.times) < 0).any():
+            table = table.take(np.argsort(table.times, kind="stable"))
+        if not self.settings.file_sigmas:
+            table = dataclasses.replace(table, sigmas=np.full(len(table), np.nan))
+        series, sigmas = match(table, self.environment.epoch, self.network, self.tracking)
+        labels = {name: table.labels[name] for name in _LINK_LABELS if name in table.labels}
+        table = dataclasses.replace(
+            table, sigmas=sigmas * self.settings.sigma_scale, truth=None, labels=labels
+        )
+        model = MeasurementModel(self.environment, self.network, series)
+        return Measured(table, time.since(self.environment.epoch, table.times), model)
+
+    def first_guess(
         self,
-        scenario: Scenario,
-        span: tuple[float, float],
         state: Floats | None = None,
-        *,
         carried: Mapping[str, float] | None = None,
         elements: MeanElements | None = None,
-    ) -> None:
-        self.scenario, self.settings, self.carried = scenario, scenario.estimate, dict(carried or {})
-        source = models.OrbitSource(scenario) if state is None else None
-        reach = source.t if source else 0.0
-        self.environment = models.environment_of(scenario, min(span[0], reach), max(span[1], reach))
-        self.network = Network.of(scenario.sites)
-        ignored = {str(key): Tracking.model_fields[key].default for key in self.settings.ignore}
-        self.tracking = tuple(entry.model_copy(update=ignored) for entry in scenario.tracking)
+    ) -> FirstGuess:
+        """From `state` or else from [orbit], plus the offset. `elements` are an earlier estimate's."""
+        scenario = self.scenario
+        if state is None:
+            assert self._source
+            t, state = self._source.start(self.environment, self.mu)
+            elements = self._source.elements
+            if t:
+                state = survivor(self.numerical.propagate_many(state, (0.0, 0.0), start=t)).states(0.0)[0]
+        state = state + self.settings.offset
+        if not _fits_a_tle(scenario):
+            return FirstGuess(state, self.numerical, carried or {})
+        if getattr(scenario.forces, "manoeuvres", None):
+            warn("The fit is by SGP4, which has no manoeuvres, so those in [forces] are left out of it.")
+        elements = elements or rough_elements(state, scenario.epoch, scenario.name)
+        propagator = Sgp4Propagator(elements, scenario.epoch, teme_table(self.environment.days))
+        propagator.through(state, 0.0, elements.bstar)  # refuses a state that no TLE describes
+        return FirstGuess(state, propagator, carried or {})
 
-        numerical = models.numerical_propagator(scenario, self.environment, estimator=True)
-        self.mu = numerical.model.central[0]
-        if source:
-            start = source.start(self.environment, self.mu)
-            state = start.state
-            if start.t:
-                state = survivor(numerical.propagate_many(state, (0.0, 0.0), start=start.t)).states(0.0)[0]
-        assert state is not None
-        self.state: Floats = state + self.settings.offset
-        self.propagator: Propagator = numerical
-        if _fits_a_tle(scenario):
-            if getattr(scenario.forces, "manoeuvres", None):
-                warn("The fit is by SGP4, which has no manoeuvres, so those in [forces] are left out of it.")
-            elements = (source and source.elements) or elements
-            elements = elements or rough_elements(self.state, scenario.epoch, scenario.name)
-            self.propagator = Sgp4Propagator(elements, scenario.epoch, teme_table(self.environment.days))
-            self.propagator.through(self.state, 0.0, elements.bstar)  # refuses a state that no TLE describes
-
-    def parameters(self, measurements: MeasurementModel) -> list[Parameter]:
-        """All that could be solved for, in the order of a vector, at the values of the first guess."""
+    def parameters(
+        self, model: MeasurementModel, first: FirstGuess
+    ) -> tuple[list[Parameter], dict[str, float]]:
+        """All that could be solved for, in order and at the first guess; and the values that were given."""
         forces = sorted(
-            self.propagator.parameters.values(), key=lambda p: _USUAL_ORDER.get(p.name, len(_USUAL_ORDER))
+            first.propagator.parameters.values(), key=lambda p: _USUAL_ORDER.get(p.name, len(_USUAL_ORDER))
         )
-        known = [*models.state_parameters(self.state), *forces, *measurements.parameters.values()]
-        guesses = selectors.resolve(self.settings.guess, known, "estimate.guess") | self.carried
-        return [p._replace(value=guesses[p.name]) if p.name in guesses else p for p in known]
+        known = [*state_parameters(first.state), *forces, *model.parameters.values()]
+        given = {p.name: p.value for p in known[:6]}
+        given |= selectors.resolve(self.settings.guess, known, "estimate.guess")
+        given |= {p.name: first.carried[p.name] for p in known if p.name in first.carried}
+        return [p._replace(value=given[p.name]) if p.name in given else p for p in known], given
 
-    def job(self, observations: Observations, earlier: Mapping[str, float] | None = None) -> Job:
-        """The fit of all these rows. `earlier` adds parameters to solve for, with their sigmas.
-
-        Those that [estimate.solve] holds fixed stay so.
-        """
-        if not self.settings.file_sigmas:
-            observations = dataclasses.replace(observations, sigmas=np.full(len(observations), np.nan))
-        series, sigmas = match(observations, self.environment.epoch, self.network, self.tracking)
-        measurements = MeasurementModel(self.environment, self.network, series)
-        known = self.parameters(measurements)
+    def problem(self, measured: Measured, first: FirstGuess, also: Collection[str] = ()) -> Problem:
+        """The fit that [estimate] asks for. `also` are solved for too, unless [estimate.solve] holds them."""
+        known, given = self.parameters(measured.model, first)
         entries = _NO_PRIOR | self.settings.solve
         priors = selectors.resolve(entries, known, "estimate.solve")
-        if earlier:
+        if also:
             named = {
-                p.name for _, _, chosen in selectors.select(entries, known, "estimate.solve") for p in chosen
+                p.name for *_, chosen in selectors.select(entries, known, "estimate.solve") for p in chosen
             }
-            priors |= {name: sigma for name, sigma in earlier.items() if name in priors or name not in named}
-        solved = tuple(parameter for parameter in known if parameter.name in priors)
-        guessed = selectors.resolve(self.settings.guess, known, "estimate.guess") | self.carried
-        assumed = {p.name: p.value for p in known if p.name in guessed or p.name in STATE_NAMES}
-        model = FitModel(self.propagator, measurements, solved, assumed)
+            priors |= {name: 1.0 for name in also if name in priors or name not in named}
+        solved = [parameter for parameter in known if parameter.name in priors]
         if not solved:
             raise InputError("[estimate.solve] leaves nothing to solve for.")
-        guess = np.array([parameter.value for parameter in solved])
-        problem = Problem(
-            model.names,
-            guess,
-            sigmas * self.settings.sigma_scale,
-            Prior.from_sigmas(guess, [priors[name] for name in model.names], names=model.names),
-            self._bounds(solved),
-        )
-        t = time.since(self.environment.epoch, observations.times)
-        return Job(model, observations.values, t, problem)
+        held = {name: value for name, value in given.items() if name not in priors}
+        sigmas = [priors[parameter.name] for parameter in solved]
+        return _posed(measured, first.propagator, solved, sigmas, held, self._bounds(solved))
 
-    def _bounds(self, solved: tuple[Parameter, ...]) -> tuple[Floats, Floats] | None:
+    def state_only(self, measured: Measured, state: Floats) -> Problem:
+        """The numerical fit of the state alone, with no prior."""
+        return _posed(measured, self.numerical, state_parameters(state), [math.inf] * 6, {}, None)
+
+    def _bounds(self, solved: list[Parameter]) -> tuple[Floats, Floats] | None:
         if not self.settings.bounds:
             return None
         limits = []
@@ -191,3 +192,26 @@ class Estimator:
             given = selectors.resolve(entries, solved, "estimate.bounds")
             limits.append(np.array([given.get(parameter.name, unbounded) for parameter in solved]))
         return limits[0], limits[1]
+
+
+def _posed(
+    measured: Measured,
+    propagator: Propagator,
+    solved: list[Parameter],
+    sigmas: list[float],
+    held: Mapping[str, float],
+    bounds: tuple[Floats, Floats] | None,
+) -> Problem:
+    layout, guess = Layout(solved), np.array([parameter.value for parameter in solved])
+    return Problem(
+        layout.names,
+        guess,
+        measured.observations.sigmas,
+        Prior.from_sigmas(guess, sigmas, names=layout.names),
+        bounds,
+        t_s=measured.t_s,
+        observations=measured.observations,
+        layout=layout,
+        dynamics=Dynamics(propagator, layout.names, held),
+        measurements=measured.model,
+    )

@@ -1,31 +1,34 @@
 """[estimate.consider]: what parameters that were held fixed add to the error of a fit."""
 
-import dataclasses
 import math
 
 import numpy as np
 
 from simkit.core.errors import InputError
-from simkit.core.parameters import STATE_NAMES, Parameter
-from simkit.determination.builder import Job
-from simkit.determination.fitted_orbit import process_noise
-from simkit.determination.orbit_model import evaluate_together
-from simkit.determination.outcome import Outcome
+from simkit.core.parameters import (
+    MEASUREMENT_KINDS,
+    STATE_NAMES,
+    Parameter,
+)
+from simkit.determination.estimators import process_noise
+from simkit.determination.fitted_orbit import Snapshot
+from simkit.determination.problem import Problem
 from simkit.estimation.covariance import Consider, consider_covariance
-from simkit.estimation.problem import Request, Solution
+from simkit.estimation.prior import Prior
+from simkit.estimation.solution import Solution
 from simkit.scenario import selectors
 from simkit.scenario.estimate import Estimation
 
 
-def chosen(settings: Estimation, known: list[Parameter], job: Job) -> dict[Parameter, float]:
+def chosen(settings: Estimation, known: list[Parameter], problem: Problem) -> dict[Parameter, float]:
     """The consider parameters with their sigmas. A pattern passes over those that are solved for."""
     sigmas = selectors.resolve(settings.consider, known, "estimate.consider")
     exact = selectors.resolve(
         {k: v for k, v in settings.consider.items() if "*" not in k}, known, "estimate.consider"
     )
-    found = {p: sigmas[p.name] for p in known if p.name in sigmas and p.name not in job.model.names}
+    found = {p: sigmas[p.name] for p in known if p.name in sigmas and p.name not in problem.parameters}
     for name, sigma in sigmas.items():
-        if name in STATE_NAMES or (name in job.model.names and (name in exact or not found)):
+        if name in STATE_NAMES or (name in problem.parameters and (name in exact or not found)):
             raise InputError(
                 f"[estimate.consider] names {name!r}, which is solved for or part of the state. Remove it."
             )
@@ -40,18 +43,26 @@ def chosen(settings: Estimation, known: list[Parameter], job: Job) -> dict[Param
     return found
 
 
-def effect(job: Job, outcome: Outcome, sigmas: dict[Parameter, float]) -> Consider:
+def effect(problem: Problem, solution: Solution, sigmas: dict[Parameter, float]) -> Consider:
     """At the solution, with the weights that editing left."""
-    model = dataclasses.replace(job.model, solved=(*job.model.solved, *sigmas))
-    request = Request(np.append(outcome.values, [parameter.value for parameter in sigmas]), True)
-    (found,) = evaluate_together([model], [job.observed], [request])
-    assert found.jacobian is not None
-    weights = outcome.solution.weights if isinstance(outcome.solution, Solution) else ~outcome.rejected
-    used, n = weights > 0, len(outcome.values)
+    solved = zip(problem.layout.parameters, solution.values.tolist(), strict=True)
+    both = [*(parameter._replace(value=value) for parameter, value in solved), *sigmas]
+    # A layout has the forces' parameters before the measurements'.
+    order = np.argsort([parameter.kind in MEASUREMENT_KINDS for parameter in both], kind="stable")
+    wider = problem.solving_for([both[k] for k in order], Prior.from_sigmas(np.zeros(len(both)), 1.0))
+    jacobian = wider.jacobian(wider.guess)[:, np.argsort(order)]
+    weights = ~solution.rejected if solution.weights is None else solution.weights
+    used, n = weights > 0, len(solution.values)
     return consider_covariance(
-        outcome.covariance,
-        found.jacobian[used, :n],
-        job.problem.sigmas[used] / np.sqrt(weights[used].astype(float)),
-        partials=found.jacobian[used, n:],
+        solution.covariance,
+        jacobian[used, :n],
+        problem.sigmas[used] / np.sqrt(weights[used].astype(float)),
+        partials=jacobian[used, n:],
         uncertainty=np.diag(np.square(list(sigmas.values()))),
     )
+
+
+def joint(problem: Problem, solution: Solution, sigmas: dict[Parameter, float], found: Consider) -> Snapshot:
+    """The estimate followed by the consider parameters, with their joint covariance."""
+    names = (*problem.parameters, *(parameter.name for parameter in sigmas))
+    return Snapshot(0.0, names, np.append(solution.values, [p.value for p in sigmas]), found.joint)

@@ -1,32 +1,39 @@
 """A first guess from the observations themselves."""
 
-import dataclasses
-
 import erfa
 import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
-from simkit.core.parameters import STATE_NAMES
-from simkit.determination.arc_extension import grown_state
-from simkit.determination.builder import Job
+from simkit.core.parameters import (
+    STATE_NAMES,
+)
+from simkit.determination.arc_extension import extended_state
+from simkit.determination.problem import Problem
 from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.estimation.iod.automatic import FirstOrbit, first_orbit
 from simkit.estimation.iod.two_body import NoOrbitError
 from simkit.measurements.light_time import SITE_AXES, SITE_POSITION, SITE_TILT
+from simkit.measurements.measurement_model import MeasurementModel
 from simkit.measurements.observables import ANGLES
+from simkit.measurements.observations import Observations
 
 _TYPES = (*ANGLES, "range", "x", "y", "z")
 
 
-def _by_sighting(job: Job) -> pd.DataFrame:
+def _by_sighting(observations: Observations, model: MeasurementModel) -> pd.DataFrame:
     """A row for each site and time, and a column of values for each type."""
     parts = [
         pd.DataFrame(
-            {"site": each.site, "t": each.t, "type": each.component.name, "value": job.observed[each.rows]}
+            {
+                "site": model.network.index[each.link.observer],
+                "t": each.t,
+                "type": each.component.name,
+                "value": observations.values[each.rows],
+            }
         )
-        for each in job.model.measurements.series
+        for each in model.series
         if len(each.rows)
     ]
     rows = pd.concat(parts).drop_duplicates(["site", "t", "type"])
@@ -35,16 +42,14 @@ def _by_sighting(job: Job) -> pd.DataFrame:
     )
 
 
-def _typical_sigma(job: Job, types: tuple[str, ...], default: float) -> float:
-    rows = [
-        each.rows for each in job.model.measurements.series if each.component.name in types and len(each.rows)
-    ]
-    return float(np.median(job.problem.sigmas[np.concatenate(rows)])) if rows else default
+def _typical_sigma(observations: Observations, types: tuple[str, ...], default: float) -> float:
+    sigmas = observations.sigmas[observations.types.isin(types)]
+    return float(np.median(sigmas)) if len(sigmas) else default
 
 
-def first_orbit_of(job: Job, mu: float) -> FirstOrbit:
-    """The two-body orbit from a job's pairs of angles, with any ranges at the same times, or its fixes."""
-    measurements, table = job.model.measurements, _by_sighting(job)
+def first_orbit_of(observations: Observations, measurements: MeasurementModel, mu: float) -> FirstOrbit:
+    """The two-body orbit from pairs of angles, with any ranges at the same times, or from fixes."""
+    table = _by_sighting(observations, measurements)
     t, azimuth, elevation, ascension, declination, ranges = table[["t", *ANGLES, "range"]].to_numpy().T
     records, to_itrf = measurements.network.records[table["site"]], measurements.environment.to_itrf(t)
     sites = (records[:, None, SITE_POSITION:SITE_AXES] @ to_itrf)[:, 0]
@@ -63,7 +68,7 @@ def first_orbit_of(job: Job, mu: float) -> FirstOrbit:
             'initial = "iod" needs pairs of angles (azel or radec) or position fixes, and these observations '
             'have none. Give a first guess in [orbit], with initial = "orbit".'
         )
-    range_sigma = _typical_sigma(job, ("range", "x"), 100.0)
+    range_sigma = _typical_sigma(observations, ("range", "x"), 100.0)
     # Two-body motion with no light time is no better than these, however good the data.
     return first_orbit(
         t[seen],
@@ -71,23 +76,19 @@ def first_orbit_of(job: Job, mu: float) -> FirstOrbit:
         directions[seen],
         mu,
         ranges=np.where(ranges > 0, ranges, np.nan)[seen],
-        angle_sigma=max(_typical_sigma(job, ANGLES, range_sigma / 7e6), 5e-5),
+        angle_sigma=max(_typical_sigma(observations, ANGLES, range_sigma / 7e6), 5e-5),
         range_sigma=max(range_sigma, 50.0),
     )
 
 
-def state_from_data(job: Job, mu: float) -> tuple[Floats, FirstOrbit]:
-    """The state at the start: a first orbit, refined where it was found by fits to ever more of the data."""
-    first = first_orbit_of(job, mu)
-    model = dataclasses.replace(job.model, assumed=job.model.values(job.problem.guess))
-    values = {
-        **model.assumed,
-        **dict(zip(STATE_NAMES, grown_state(job, first.state, first.time).tolist(), strict=True)),
-    }
-    (path,) = model.trajectories([values], (0.0, 0.0), partials=False, start=first.time)
+def carried_to_start(problem: Problem, first: FirstOrbit) -> Floats:
+    """The state at the start, from a first orbit that arc extension has refined where it was found."""
+    state = extended_state(problem, first.state, first.time)
+    values = problem.dynamics.values(problem.guess) | dict(zip(STATE_NAMES, state.tolist(), strict=True))
+    (path,) = problem.dynamics.trajectories([values], first.time, (0.0, 0.0), partials=False)
     if isinstance(path, OrbitEndedError):
         raise InputError(
             f"The first orbit ({first.method}) cannot be carried to the start. {' '.join(first.warnings)} "
             f"Add data, set time.start near them, or give a first guess in [orbit]. {path}"
         )
-    return path.states(0.0)[0], first
+    return np.asarray(path.states(0.0)[0])

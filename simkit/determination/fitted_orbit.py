@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ import pandas as pd
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES, value_named
-from simkit.determination.builder import Job
+from simkit.determination.estimators import process_noise
 from simkit.determination.motion import Dynamics
 from simkit.determination.prediction import Prediction
+from simkit.determination.problem import Problem
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.sgp4_orbit import teme_table
@@ -27,15 +28,13 @@ from simkit.estimation.covariance import (
     error_ellipsoid,
     full_transition,
     map_covariance,
+    standard_deviations,
 )
-from simkit.estimation.filters.process_noise import ProcessNoise
-from simkit.estimation.filters.sequential import FilterSolution
+from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES, ProcessNoise
 from simkit.estimation.filters.smoother_interpolation import estimates_at
 from simkit.estimation.filters.system import linear_step
-from simkit.estimation.filters.updates import StateHistory
-from simkit.measurements.observations import Observations
-from simkit.scenario import models
-from simkit.scenario.estimate import Estimation, overridden
+from simkit.estimation.solution import Solution, StateHistory
+from simkit.scenario.models import environment_of, estimator_models
 from simkit.scenario.schema import Scenario
 
 
@@ -57,33 +56,24 @@ class Coverage(NamedTuple):
     last: int
 
 
-def coverage_of(job: Job, observations: Observations) -> tuple[Coverage, ...]:
-    measurements = job.model.measurements
+def coverage_of(problem: Problem) -> tuple[Coverage, ...]:
     return tuple(
-        Coverage(
-            measurements.network.names[each.site], each.component.name, int(times.min()), int(times.max())
-        )
-        for each in measurements.series
-        if len(times := observations.times[each.rows])
+        Coverage(each.link.observer.name, each.component.name, int(times.min()), int(times.max()))
+        for each in problem.measurements.series
+        if len(times := problem.observations.times[each.rows])
     )
 
 
 def dynamics_tables(scenario: Scenario) -> dict[str, Any]:
     """The scenario tables that say how the estimator's orbit moves."""
-    settings = scenario.estimate
+    settings, own = scenario.estimate, estimator_models(scenario)
     return scenario.model_dump(
         mode="json", include={"name", "time", "earth", "environment", "integrator"}
     ) | {
-        "forces": overridden(scenario.forces, settings.forces).model_dump(mode="json"),
-        "spacecraft": overridden(scenario.spacecraft, settings.spacecraft).model_dump(mode="json"),
+        "forces": own.forces.model_dump(mode="json"),
+        "spacecraft": own.spacecraft.model_dump(mode="json"),
         "estimate": settings.model_dump(mode="json", include={"process_noise"}),
     }
-
-
-def process_noise(settings: Estimation) -> ProcessNoise | None:
-    """That of [estimate], unless it is all zero."""
-    noise = ProcessNoise(**dict(settings.process_noise)) if settings.process_noise else None
-    return noise if noise and not noise.is_zero else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +87,7 @@ class FittedOrbit:
         final: a filter's estimate at its last observation.
         considered: the parameters and then the consider parameters, with their joint covariance.
         coverage: of all the data that it rests on.
-        run: a filter's whole history, which a file does not keep.
+        histories: a filter's estimates, filtered and smoothed, which a file does not keep.
     """
 
     epoch: int
@@ -110,7 +100,34 @@ class FittedOrbit:
     final: Snapshot | None = None
     considered: Snapshot | None = None
     coverage: tuple[Coverage, ...] = ()
-    run: FilterSolution | None = None
+    histories: tuple[StateHistory, StateHistory] | None = None
+
+    @classmethod
+    def of(
+        cls, told: Scenario, posed: Problem, found: Solution, earlier: tuple[Coverage, ...], /, **more: Any
+    ) -> Self:
+        """The orbit of a solution. `earlier` covers the data behind its prior; `more` are further fields."""
+        propagator, elements, final = posed.dynamics.propagator, None, None
+        if isinstance(propagator, Sgp4Propagator) and found.converged:
+            known = posed.dynamics.values(found.values)
+            state = np.array([known[name] for name in STATE_NAMES])
+            elements = propagator.through(state, 0.0, known.get("bstar", propagator.elements.bstar))
+        if filtered := found.history:
+            names = (posed.parameters + GAUSS_MARKOV_NAMES)[: filtered.values.shape[1]]
+            final = Snapshot(float(filtered.t_s[-1]), names, filtered.values[-1], filtered.covariances[-1])
+        return cls(
+            told.epoch,
+            posed.parameters,
+            found.values,
+            found.covariance,
+            posed.dynamics.held,
+            dynamics_tables(told),
+            elements,
+            final,
+            coverage=earlier + coverage_of(posed),
+            histories=(filtered, found.smoothed) if filtered and found.smoothed else None,
+            **more,
+        )
 
     def __repr__(self) -> str:
         return f"<FittedOrbit: {len(self.parameters)} parameters at {time.format_time(self.epoch)} UTC>"
@@ -130,7 +147,7 @@ class FittedOrbit:
 
     @property
     def sigmas(self) -> Floats:
-        return np.sqrt(self.covariance.diagonal())
+        return standard_deviations(self.covariance)
 
     @property
     def correlations(self) -> pd.DataFrame:
@@ -161,22 +178,20 @@ class FittedOrbit:
         return error_ellipsoid(self.initial.covariance[:3, :3], probability=probability)
 
     @cached_property
-    def scenario(self) -> Scenario:
+    def models(self) -> Scenario:
         """One with no orbit and no tracking, whose forces are the estimator's."""
         return Scenario.from_dict(self.dynamics, source="The dynamics of the estimate")
 
     @cached_property
     def noise(self) -> ProcessNoise | None:
-        return process_noise(self.scenario.estimate) if self.final else None
+        return process_noise(self.models.estimate) if self.final else None
 
     def propagator(self, first: float, last: float) -> Propagator:
         """One that reaches from the epoch to these times, and to a filter's last."""
-        environment = models.environment_of(
-            self.scenario, first, max(last, self.final.t if self.final else 0)
-        )
+        environment = environment_of(self.models, first, max(last, self.final.t if self.final else 0))
         if self.elements:
             return Sgp4Propagator(self.elements, self.epoch, teme_table(environment.days))
-        return models.numerical_propagator(self.scenario, environment)
+        return estimator_models(self.models).propagator(environment)
 
     def trajectory(self, first: float, last: float) -> Trajectory:
         """The orbit between these times. After a filter with process noise it is that of the final state."""
@@ -194,24 +209,24 @@ class FittedOrbit:
         the estimate is the smoothed one.
         """
         t = seconds_after(self.epoch, times)
-        propagator, label = self.propagator(t.min(), t.max()), (self.scenario.name, self.epoch, t)
+        propagator, label = self.propagator(t.min(), t.max()), (self.models.name, self.epoch, t)
         if self.noise:
             filtered, smoothed = self._with_noise(propagator, t)
             covariances = smoothed.covariances[:, :6, :6], filtered.covariances[:, :6, :6]
             return Prediction(*label, smoothed.values[:, :6], *covariances)
         start = self._with_state(*self.considered[1:]) if self.considered else self.initial
         n = len(self.initial.names)
-        known = np.empty(0) if self.run is None else self.run.times
-        motion = Dynamics(propagator, start.names, self.held, strict=True).propagate(
+        known = self.histories[0].t_s if self.histories else np.empty(0)
+        motion = Dynamics(propagator, start.names, self.held, strict=True).propagate_many(
             start.values[None], 0.0, np.append(t, known), partials=True
         )
         assert motion.sensitivities is not None
         partials, at_known = np.split(motion.sensitivities[0], [len(t)])
         so_far = None
-        if self.run is not None:  # a run's times rise, but for the epoch, which is always the first
+        if self.histories:  # their times rise, but for the epoch, which is always the first
             latest = np.searchsorted(known[1:], t, side="right")
             onward = np.linalg.solve(full_transition(at_known[latest, :, :n]).mT, partials[..., :n].mT).mT
-            so_far = map_covariance(self.run.filtered.covariances[latest], onward)
+            so_far = map_covariance(self.histories[0].covariances[latest], onward)
         return Prediction(
             *label,
             motion.states[0, : len(t)],
@@ -222,16 +237,13 @@ class FittedOrbit:
 
     def _with_noise(self, propagator: Propagator, t: Floats) -> tuple[StateHistory, StateHistory]:
         assert self.final is not None
-        if self.run is not None:
-            known, filtered, smoothed = self.run.times, self.run.filtered, self.run.smoothed
-        else:
-            known = np.array([self.final.t])
-            filtered = smoothed = StateHistory(self.final.values[None], self.final.covariance[None])
-        if t.min() < known[0]:
+        last = StateHistory(np.array([self.final.t]), self.final.values[None], self.final.covariance[None])
+        filtered, smoothed = self.histories or (last, last)
+        if t.min() < (first := filtered.t_s[0]):
             raise InputError(
-                f"A filter with process noise predicts only onward from {moment(self.epoch, known[0])}. "
+                f"A filter with process noise predicts only onward from {moment(self.epoch, first)}. "
                 "Ask for later times; history.csv has the estimates within the data."
             )
         dynamics = Dynamics(propagator, self.parameters, self.held, strict=True)
         step = partial(linear_step, dynamics, self.noise, len(self.parameters))
-        return estimates_at(t, known, filtered, smoothed, step)
+        return estimates_at(t, filtered, smoothed, step)

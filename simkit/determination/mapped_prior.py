@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -10,19 +10,29 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, warn
-from simkit.core.parameters import STATE_NAMES
-from simkit.determination.builder import Job
-from simkit.determination.fitted_orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
+from simkit.core.parameters import (
+    FORCE_KINDS,
+    PASS_KINDS,
+    STATE_NAMES,
+    Kind,
+    Parameter,
+)
+from simkit.determination.fitted_orbit import FittedOrbit, Snapshot, coverage_of, dynamics_tables
 from simkit.determination.motion import Dynamics
-from simkit.determination.outcome import Outcome
+from simkit.determination.problem import Problem
+from simkit.determination.solving import solve_one
 from simkit.environment import time
+from simkit.estimation.convergence import judge
 from simkit.estimation.covariance import covariance_root
 from simkit.estimation.filters.system import Step, linear_step
 from simkit.estimation.prior import Prior
+from simkit.estimation.solution import Iteration, Solution, Stop
+from simkit.scenario.estimate import Estimation
 from simkit.scenario.schema import Scenario
 
 _MOST_ROUNDS = 10
 _SETTLED = 0.02  # sigmas
+_FORCE_KEYS = {Kind.MANOEUVRE: "manoeuvres", Kind.EMPIRICAL: "empirical", Kind.EMPIRICAL_RATE: "empirical"}
 _TIME_KEYS = ("time", "start", "end")
 
 
@@ -41,7 +51,11 @@ class MappedPrior:
     the data even where the covariance could not be mapped that far linearly.
     """
 
-    def __init__(self, orbit: FittedOrbit, scenario: Scenario) -> None:
+    def __init__(self, orbit: FittedOrbit, scenario: Scenario, known: Mapping[str, Parameter]) -> None:
+        """`known` are the parameters of the new fit's forces and measurements."""
+        self._known = known
+        biases = {(p.owner, p.type): name for name, p in known.items() if p.kind is Kind.BIAS}
+        self._bias_of = {name: biases[p.owner, p.type] for name, p in known.items() if p.kind is Kind.DRIFT}
         self.orbit, self._tables = orbit, dynamics_tables(scenario)
         self.shift = float(time.since(orbit.epoch, scenario.epoch))
         self._begin = self._starting_point()
@@ -79,16 +93,15 @@ class MappedPrior:
         return Snapshot(0.0, orbit.parameters, orbit.values, orbit.covariance)
 
     def _means_the_same(self, name: str) -> bool:
-        if "_pass_bias." in name or "_pass_drift." in name:
-            return False
-        if name.startswith("site.") or "." not in name:
-            return True
-        key = name.partition(".")[0]
+        kind = self._known[name].kind if name in self._known else None
+        if kind not in _FORCE_KEYS:
+            return kind not in PASS_KINDS
         mine, theirs = (
-            [table for force, table in tables["forces"].items() if force.startswith(key)]
-            for tables in (self._tables, self.orbit.dynamics)
+            tables["forces"].get(_FORCE_KEYS[kind]) for tables in (self._tables, self.orbit.dynamics)
         )
-        return mine == theirs and not (self.shift and (_counts_from_the_start(mine) or ".linear." in name))
+        return mine == theirs and not (
+            self.shift and (_counts_from_the_start(mine) or kind is Kind.EMPIRICAL_RATE)
+        )
 
     def _change_of_epoch(self) -> Floats:
         """Biases are stated at the start, and a plain spin ties the inertial axes to the Earth there."""
@@ -96,14 +109,14 @@ class MappedPrior:
         if not self.shift:
             return change
         for index, name in enumerate(names):
-            if name.endswith("_drift"):
-                if (bias := f"{name.removesuffix('drift')}bias") not in names:
+            if name in self._bias_of:
+                if (bias := self._bias_of[name]) not in names:
                     raise InputError(
                         f"The prior's {name} counts from its epoch, and it did not solve for {bias}. "
                         f"Solve for both, or set time.start to {time.format_time(self.orbit.epoch)}."
                     )
                 change[names.index(bias), index] = self.shift
-        if earth := self.orbit.scenario.earth:
+        if earth := self.orbit.models.earth:
             angle = math.radians(earth.rotation_rate) * self.shift
             change[:2, :2] = change[3:5, 3:5] = [
                 [math.cos(angle), math.sin(angle)],
@@ -125,9 +138,9 @@ class MappedPrior:
             )
             step = linear_step(dynamics, orbit.noise, len(orbit.parameters), x, self._begin.t, self.shift)
         end = self._change @ step.end
-        for index, name in enumerate(self._begin.names):
-            if name.endswith("_bias"):
-                end[index] += self.shift * orbit.held.get(f"{name.removesuffix('bias')}drift", 0.0)
+        for drift, bias in self._bias_of.items():
+            if drift in orbit.held and bias in self._begin.names:
+                end[self._begin.names.index(bias)] += self.shift * orbit.held[drift]
         return Step(x, end, self._change @ step.transition, self._change @ step.noise_root)
 
     @property
@@ -136,57 +149,58 @@ class MappedPrior:
         carried = dict(zip(self._begin.names, self._step.end.tolist(), strict=True))
         return {name: carried.get(name, self.orbit[name]) for name in (*STATE_NAMES, *self.names)}
 
-    def _belief(self, names: list[str]) -> tuple[Floats, Floats]:
+    def _mean_and_root(self, names: list[str]) -> tuple[Floats, Floats]:
         """The mean of these parameters, and their partials by the unit errors of the prior and the noise."""
         rows, step = [self._begin.names.index(name) for name in names], self._step
         root = np.hstack([step.transition @ self._root, step.noise_root])
         return step.moved(self._begin.values)[rows], root[rows]
 
-    def fit(self, job: Job, solve: Callable[[Job], Outcome]) -> tuple[Job, Outcome]:
-        """Solve `job` with this prior in place of its own, for the parameters that the two share."""
-        names = [name for name in job.model.names if name in self.names]
+    def fit(self, problem: Problem, settings: Estimation) -> tuple[Problem, Solution]:
+        """Solve `problem` with this prior in place of its own, for the parameters that the two share."""
+        names = [name for name in problem.parameters if name in self.names]
         if not names:
             raise InputError("The prior and this fit have no parameter in common. Check [estimate.solve].")
-        places = [job.model.names.index(name) for name in names]
-        own, guess = job.problem, job.problem.guess
-        iterations: tuple[Floats, ...] = ()
+        places = [problem.parameters.index(name) for name in names]
+        guess = problem.guess
+        iterations: tuple[Iteration, ...] = ()
         for _ in range(_MOST_ROUNDS):
-            mean, root = self._belief(names)
-            prior = own.prior.with_block(places, Prior.from_root(mean, root))
-            outcome = solve(
-                dataclasses.replace(job, problem=dataclasses.replace(own, prior=prior, guess=guess))
-            )
+            mean, root = self._mean_and_root(names)
+            prior = problem.prior.with_block(places, Prior.from_root(mean, root))
+            solution = solve_one(dataclasses.replace(problem, prior=prior, guess=guess), settings)
             settled = self.shift == self._begin.t or (
-                guess is not own.guess and (abs(outcome.values - guess) < _SETTLED * outcome.sigmas).all()
+                guess is not problem.guess
+                and (abs(solution.values - guess) < _SETTLED * solution.sigmas).all()
             )
-            iterations = iterations or outcome.iterations[:1]
-            if settled or not outcome.converged:
+            iterations = iterations or solution.iterations[:1]
+            if settled or not solution.converged:
                 break
-            guess, scale = outcome.values, np.linalg.norm(root, axis=1)
+            guess, scale = solution.values, np.linalg.norm(root, axis=1)
             errors = np.linalg.lstsq(root / scale[:, None], (guess[places] - mean) / scale)[0]
             self._about = self._begin.values + self._root @ errors[: len(self._root)]
             self._step = self._linearised()
         else:
             reason = "the prior is too loose to be carried this far; keep its epoch as the start"
-            outcome = dataclasses.replace(outcome, converged=False, reason=reason)
-        job = dataclasses.replace(job, problem=dataclasses.replace(own, prior=prior))
-        return job, outcome if guess is own.guess else outcome.begun_with(iterations[0])
+            solution = judge(dataclasses.replace(solution, stop=Stop.LIMIT, reason=reason), problem, math.inf)
+        if guess is not problem.guess:
+            solution = dataclasses.replace(solution, iterations=iterations + solution.iterations)
+        return dataclasses.replace(problem, prior=prior), solution
 
-    def doubts(self, job: Job, coverage: tuple[Coverage, ...], known: Collection[str]) -> Iterator[str]:
-        """Ways in which the prior and the fit do not match. `known` are the new model's parameters."""
+    def mismatches(self, problem: Problem) -> Iterator[str]:
+        """Warnings of the ways in which the prior and the fit do not match."""
+        known = {*STATE_NAMES, *problem.dynamics.propagator.parameters, *problem.measurements.parameters}
         if absent := [name for name in self.names if name not in known]:
             yield f"This model has no {', '.join(absent)}, so that part of the prior was left out."
         new = [
-            name
-            for name in job.model.names
-            if name not in self.orbit.parameters and (name in job.model.force_names or self._saw(name))
+            parameter.name
+            for parameter in problem.layout.parameters
+            if parameter.name not in self.orbit.parameters and self._bore_on_it(parameter)
         ]
         if new:
             yield (
                 f"The prior did not solve for {', '.join(new)}, and so took them as exact; "
                 "its covariance may be too small."
             )
-        for old, fresh in product(self.orbit.coverage, coverage):
+        for old, fresh in product(self.orbit.coverage, coverage_of(problem)):
             if old[:2] == fresh[:2] and old.first <= fresh.last and fresh.first <= old.last:
                 yield (
                     f"The prior already rests on {old.type} from {old.site!r} in the same span of time. "
@@ -194,8 +208,8 @@ class MappedPrior:
                 )
                 return
 
-    def _saw(self, name: str) -> bool:
-        """Whether a tracking parameter bore on the prior's data."""
-        return "_pass_" not in name and any(
-            name.startswith(f"site.{each.site}.") for each in self.orbit.coverage
-        )
+    def _bore_on_it(self, parameter: Parameter) -> bool:
+        """Whether a parameter bore on the prior's data."""
+        if parameter.owner.role != "site" or parameter.kind in PASS_KINDS:
+            return parameter.kind in FORCE_KINDS
+        return any(each.site == parameter.owner.name for each in self.orbit.coverage)

@@ -1,6 +1,10 @@
-"""Batch and Levenberg-Marquardt fits of jobs, many in lockstep."""
+"""Recovery from a bad start: restarts from other first guesses, and Potter's filter for one that diverged.
+
+`with_recovery` is the only way in, and marks whatever it replaces as `recovered`.
+"""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
@@ -9,129 +13,157 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU
 from simkit.core.errors import InputError
-from simkit.core.parameters import STATE_NAMES
-from simkit.determination.arc_extension import grown_guess, grown_state, retimed_states
-from simkit.determination.builder import Job
-from simkit.determination.failures import SUSPECT_RMS, cut_short, fate_of_guess, gross_misfit
-from simkit.determination.first_orbit import state_from_data
-from simkit.determination.outcome import Outcome
-from simkit.determination.solving import Solver, solve_jobs
+from simkit.determination import estimators
+from simkit.determination.arc_extension import extended_guess, extended_state, retimed_states
+from simkit.determination.estimators import Estimator, Solver, filter_from, in_lockstep
+from simkit.determination.first_orbit import carried_to_start, first_orbit_of
+from simkit.determination.problem import Problem
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
+from simkit.estimation.convergence import SUSPECT_RMS
+from simkit.estimation.filters.sequential import FILTERS, NONLINEAR_FILTERS, FilterOptions, run_filter
 from simkit.estimation.least_squares.gauss_newton import gauss_newton
 from simkit.estimation.least_squares.levenberg_marquardt import levenberg_marquardt
-from simkit.estimation.least_squares.linearisation import UNUSABLE_GUESS
-from simkit.estimation.problem import Options, Solution
+from simkit.estimation.least_squares.options import Options
+from simkit.estimation.solution import Solution, Stop
 from simkit.scenario.estimate import Estimation
 
 _RETIMED_STARTS = 4
 _SAME_COST = 0.01
+_NUDGE = 0.3  # sigmas; well above the solvers' noise floor
 
 
-def _options(settings: Estimation) -> Options:
-    if settings.process_noise:
-        raise InputError("estimate.process_noise: Least squares has none. Remove it, or choose a filter.")
-    chosen = {key: value for key, value in settings.solver if value is not None}
-    return Options(
-        **chosen, reject_sigma=settings.reject_sigma, loss=settings.loss, loss_scale=settings.loss_scale
-    )
+def _extended_starts(problem: Problem) -> Iterator[tuple[Floats, str]]:
+    if problem.prior.constrained[:6].all():
+        yield extended_guess(problem), "after arc extension"
+    yield extended_state(problem, problem.guess[:6]), "after arc extension"
 
 
-def _outcome(job: Job, solution: Solution | InputError) -> Outcome | InputError:
-    if isinstance(solution, InputError):
-        return solution
-    reason = (solution.reason == UNUSABLE_GUESS and fate_of_guess(job)) or solution.reason
-    iterations = tuple(iteration.residuals for iteration in solution.history)
-    found = solution.values, solution.covariance, solution.residuals, solution.rejected
-    return Outcome(solution.converged, reason, *found, iterations, solution.warnings, solution)
-
-
-def _grown_starts(job: Job) -> Iterator[tuple[Floats, str]]:
-    if job.problem.prior.constrained[:6].all():
-        yield grown_guess(job), "after growing the arc"
-    yield grown_state(job, job.problem.guess[:6]), "after growing the arc"
-
-
-def _other_starts(job: Job) -> Iterator[tuple[Floats, str]]:
+def _other_starts(problem: Problem) -> Iterator[tuple[Floats, str]]:
     """States or whole vectors to start again from, the cheapest first, each with how it was found."""
-    state = job.problem.guess[:6]
-    yield from _grown_starts(job)
+    yield from _extended_starts(problem)
     with suppress(InputError):
-        yield state_from_data(job, EARTH_MU)[0], "from a first orbit out of the data"
-    if isinstance(job.model.propagator, Sgp4Propagator):
+        first = first_orbit_of(problem.observations, problem.measurements, EARTH_MU)
+        yield carried_to_start(problem, first), "from a first orbit out of the data"
+    if isinstance(problem.dynamics.propagator, Sgp4Propagator):
         return  # each of the scan's hundreds of states would need its elements found, which takes minutes
-    for retimed in retimed_states(job, state, _RETIMED_STARTS):
-        yield grown_state(job, retimed), "after scanning the period and growing the arc"
+    for retimed in retimed_states(problem, problem.guess[:6], _RETIMED_STARTS):
+        yield extended_state(problem, retimed), "after a scan of the period and arc extension"
 
 
-def _from_state(
-    job: Job, first: Solution | InputError, state: Floats, how: str, solver: Solver, options: Options
-) -> Solution | None:
-    """The fit started again from `state`, if it converges. Its history begins as that of `first` did."""
-    guess = np.append(state, job.problem.guess[len(state) :])
-    guess = guess if job.problem.bounds is None else np.clip(guess, *job.problem.bounds)
-    retry = dataclasses.replace(job, problem=dataclasses.replace(job.problem, guess=guess))
-    (found,) = solve_jobs(solver, [retry], options)
-    if not isinstance(found, Solution) or not found.converged:
-        return None
-    history = (first.history[:1] if isinstance(first, Solution) else ()) + found.history
-    return dataclasses.replace(found, history=history, reason=f"{found.reason}, {how}")
+def _restarted(problem: Problem, start: Floats, solver: Solver, options: Options) -> Solution | None:
+    """The fit from `start`, if it settles."""
+    guess = np.append(start, problem.guess[len(start) :])
+    guess = guess if problem.bounds is None else np.clip(guess, *problem.bounds)
+    (found,) = in_lockstep(solver, [dataclasses.replace(problem, guess=guess)], options)
+    return found if isinstance(found, Solution) and found.stop is Stop.SETTLED else None
 
 
-def searched(job: Job, first: Solution | InputError, options: Options) -> Solution | InputError:
-    """The best of `first` and, if it failed or ended badly, of damped fits from other starts."""
-    best = first if isinstance(first, Solution) and first.converged else None
-    if (best and best.weighted_rms < SUSPECT_RMS) or job.model.names[:6] != STATE_NAMES:
+def _in_place_of(first: Solution | InputError, found: Solution, how: str) -> Solution:
+    iterations = (first.iterations[:1] if isinstance(first, Solution) else ()) + found.iterations
+    return dataclasses.replace(found, recovered=True, iterations=iterations, reason=f"{found.reason}, {how}")
+
+
+def _batch(problem: Problem, first: Solution | InputError, options: Options) -> Solution | InputError:
+    """A guess that is far off after many orbits defeats Gauss-Newton; arc extension brings it near."""
+    if isinstance(first, InputError) or first.converged:
         return first
-    for state, how in _other_starts(job):
-        if not (found := _from_state(job, first, state, how, levenberg_marquardt, options)):
+    for start, how in _extended_starts(problem):
+        if not (found := _restarted(problem, start, gauss_newton, options)) or not found.converged:
+            continue
+        # Arc extension is by Levenberg-Marquardt. If it left nothing to correct, its answer passes as
+        # that of Gauss-Newton only if that method finds its own way back from nearby.
+        nearby = found.values + _NUDGE * found.covariance[0] / found.sigmas[0]
+        if not np.array_equal(found.values[:6], start[:6]) or _restarted(
+            problem, nearby, gauss_newton, options
+        ):
+            return _in_place_of(first, found, how)
+    return first
+
+
+def _searched(problem: Problem, first: Solution | InputError, options: Options) -> Solution | InputError:
+    """The best of `first` and, if it failed or ended badly, of damped fits from other starts."""
+    best = first if isinstance(first, Solution) and first.stop is Stop.SETTLED else None
+    if best and best.converged and best.weighted_rms < SUSPECT_RMS:
+        return first
+    for start, how in _other_starts(problem):
+        if not (found := _restarted(problem, start, levenberg_marquardt, options)):
             continue
         if best is None or found.cost < (1 - _SAME_COST) * best.cost:
-            best = found
-        if best.weighted_rms < SUSPECT_RMS or not gross_misfit(job, best.residuals):
+            best = _in_place_of(first, found, how)
+        if best.converged and (best.weighted_rms < SUSPECT_RMS or not problem.gross_misfit(best.residuals)):
             break
     return best or first
 
 
-def _batch_with_second_try(
-    job: Job, first: Solution | InputError, settings: Estimation
-) -> Solution | InputError:
-    """A guess that is far off after many orbits defeats Gauss-Newton; growing the arc brings it near."""
-    first = _judged(job, first, settings)
-    if isinstance(first, InputError) or first.converged or job.model.names[:6] != STATE_NAMES:
+def _or_potter(problem: Problem, options: FilterOptions, own: Solution | None = None) -> Solution:
+    """The filter's own solution; or Potter's, where an extended or unscented filter does not settle."""
+    own = own or run_filter(problem, options)
+    if own.stop is Stop.SETTLED or own.method not in NONLINEAR_FILTERS or not options.iterate:
+        return own
+    potter = dataclasses.replace(options, method="potter")
+    found, how = None, "iterated from its smoothed orbit"
+    if own.stop is Stop.NONLINEAR:
+        found = run_filter(problem, potter, after=own)
+    if found is None or found.stop is not Stop.SETTLED:
+        found, how = run_filter(problem, potter), "linearised about the first guess and iterated"
+    note = (
+        f"The {own.method} did not converge ({own.reason}), so the result is from Potter's filter, {how}. "
+        "A tighter prior may avoid this."
+    )
+    return dataclasses.replace(found, recovered=True, warnings=(note, *found.warnings))
+
+
+def _preliminary(problem: Problem, settings: Estimation) -> Solution | InputError:
+    options = estimators.preliminary_options(settings)
+    return _searched(problem, in_lockstep(levenberg_marquardt, [problem], options)[0], options)
+
+
+def _at_stated_limit(solution: Solution | InputError, settings: Estimation) -> bool:
+    """Whether a fit failed at a limit that the scenario states, which rules out trying from other starts."""
+    limit = settings.solver.max_iterations or math.inf
+    return isinstance(solution, Solution) and not solution.converged and len(solution.iterations) >= limit
+
+
+def _filter(problem: Problem, first: Solution | InputError, settings: Estimation) -> Solution | InputError:
+    options = estimators.filter_options(problem, settings)
+    if not problem.prior.constrained.all():
+        if isinstance(first, Solution) and first.converged and first.weighted_rms < SUSPECT_RMS:
+            return first
+        return filter_from(_preliminary(problem, settings), problem, options, _or_potter)
+    if isinstance(first, InputError) or not options.iterate:
         return first
-    if cut_short(first.converged, len(first.history), settings):
+    first = _or_potter(problem, options, first)
+    sound = first.converged and not problem.gross_misfit(first.residuals)
+    if sound or first.indefinite_at is not None or _at_stated_limit(first, settings):
         return first
-    for state, how in _grown_starts(job):
-        found = _from_state(job, first, state, how, gauss_newton, _options(settings))
-        if found and isinstance(second := _judged(job, found, settings), Solution) and second.converged:
-            return second
-    return first
+    start = _preliminary(problem, settings)
+    if isinstance(start, InputError) or not start.converged:
+        return first
+    why = f"The first guess was too far off for the {options.method}"
+    if options.method in NONLINEAR_FILTERS:
+        options = dataclasses.replace(options, method="potter")
+    second = filter_from(start, problem, options, why=why)
+    return dataclasses.replace(second, recovered=True) if second.converged else first
 
 
-def batch(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
-    pairs = zip(jobs, solve_jobs(gauss_newton, jobs, _options(settings)), strict=True)
-    return [_outcome(job, _batch_with_second_try(job, first, settings)) for job, first in pairs]
+def _recovered(problem: Problem, first: Solution | InputError, settings: Estimation) -> Solution | InputError:
+    if settings.method in FILTERS:
+        try:
+            return _filter(problem, first, settings)
+        except InputError as error:
+            return error
+    sound = isinstance(first, Solution) and first.converged and first.weighted_rms < SUSPECT_RMS
+    if sound or not problem.layout.has_state or _at_stated_limit(first, settings):
+        return first
+    restart = _batch if settings.method == "batch" else _searched
+    return restart(problem, first, estimators.least_squares_options(settings))
 
 
-def lm(jobs: Sequence[Job], settings: Estimation) -> list[Outcome | InputError]:
-    options, outcomes = _options(settings), []
-    for job, first in zip(jobs, solve_jobs(levenberg_marquardt, jobs, options), strict=True):
-        stopped = isinstance(first, Solution) and cut_short(first.converged, len(first.history), settings)
-        best = first if stopped else searched(job, first, options)
-        outcomes.append(_outcome(job, _judged(job, best, settings)))
-    return outcomes
+def with_recovery(estimator: Estimator) -> Estimator:
+    """One of our estimators, tried again wherever it fails."""
 
+    def recovering(problems: Sequence[Problem], settings: Estimation) -> list[Solution | InputError]:
+        pairs = zip(problems, estimator(problems, settings), strict=True)
+        return [_recovered(problem, first, settings) for problem, first in pairs]
 
-def _judged(job: Job, solution: Solution | InputError, settings: Estimation) -> Solution | InputError:
-    """A stated `max_rms` is the only test of the residuals; without one, a gross misfit fails too."""
-    if isinstance(solution, InputError) or not solution.converged or solution.weighted_rms < SUSPECT_RMS:
-        return solution
-    if settings.solver.max_rms is None and (reason := gross_misfit(job, solution.residuals)):
-        return dataclasses.replace(solution, converged=False, reason=reason)
-    return solution
-
-
-def plain_fit(job: Job, reject_sigma: float | None = None) -> Solution | InputError:
-    """The least-squares solution by every means there is, at the default settings."""
-    options = Options(reject_sigma=reject_sigma, max_rms=np.inf)
-    return searched(job, solve_jobs(levenberg_marquardt, [job], options)[0], options)
+    return recovering

@@ -1,38 +1,42 @@
-"""Running a least-squares solver on jobs, many in lockstep."""
+"""Solving problems by the method that [estimate] names."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Sequence
 
 from simkit.core.errors import InputError
-from simkit.determination.builder import Job
-from simkit.determination.orbit_model import evaluate_together
-from simkit.estimation.least_squares.drivers import catching, run_together
-from simkit.estimation.problem import Evaluation, Options, Problem, Request, Solution, Steps
-
-Solver = Callable[[Problem, Options], Steps]
-
-# Steps for finite differences, by unit; a parameter's own size counts too.
-_DIFFERENCE_STEPS = {"m": 1.0, "m/s": 1e-3, "m/s2": 1e-9, "m/s3": 1e-14, "s": 1e-3, "Hz": 1.0, "": 1e-8}
+from simkit.determination.estimators import ESTIMATORS
+from simkit.determination.problem import Problem
+from simkit.determination.recovery import with_recovery
+from simkit.dynamics.trajectory import OrbitEndedError, moment
+from simkit.estimation.solution import Solution
+from simkit.scenario.estimate import Estimation
 
 
-def _with_difference_steps(job: Job) -> Problem:
-    steps = [
-        max(_DIFFERENCE_STEPS.get(p.unit, 1e-9), abs(p.value) * (1e-3 if p.unit in ("", "kg") else 1e-8))
-        for p in job.model.solved
-    ]
-    return dataclasses.replace(job.problem, difference_steps=np.array(steps))
+def _explained(problem: Problem, solution: Solution | InputError) -> Solution | InputError:
+    """A fit that failed is put down to its first guess, if that orbit ends before the data do."""
+    if isinstance(solution, InputError) or solution.converged:
+        return solution
+    dynamics, model = problem.dynamics, problem.measurements
+    (path,) = dynamics.trajectories([dynamics.values(problem.guess)], 0.0, model.span({}), partials=False)
+    if not isinstance(path, OrbitEndedError):
+        return solution
+    fate = f"cannot be propagated ({str(path).rstrip('.')})"
+    if path.re_entered:
+        fate = f"re-enters at {moment(model.environment.epoch, path.time)}"
+    reason = f"the first guess {fate}; check [orbit], estimate.offset and the drag"
+    return dataclasses.replace(solution, reason=reason)
 
 
-def solve_jobs(solver: Solver, jobs: Sequence[Job], options: Options) -> list[Solution | InputError]:
-    problems = [
-        _with_difference_steps(job) if options.jacobian == "differences" else job.problem for job in jobs
-    ]
+def solve(problems: Sequence[Problem], settings: Estimation) -> list[Solution | InputError]:
+    """The solution of each problem, or the error that says why it has none."""
+    estimator = ESTIMATORS[settings.method]
+    if settings.recovery:
+        estimator = with_recovery(estimator)
+    return [_explained(*pair) for pair in zip(problems, estimator(problems, settings), strict=True)]
 
-    def evaluate(indices: list[int], requests: list[Request]) -> list[Evaluation]:
-        return evaluate_together(
-            [jobs[k].model for k in indices], [jobs[k].observed for k in indices], requests
-        )
 
-    return run_together([catching(solver(problem, options)) for problem in problems], evaluate)
+def solve_one(problem: Problem, settings: Estimation) -> Solution:
+    (solution,) = solve([problem], settings)
+    if isinstance(solution, InputError):
+        raise solution
+    return solution

@@ -147,6 +147,7 @@ def _ending(epoch: int, t: float, status: int) -> OrbitEndedError:
             f"The satellite re-enters: it is below {REENTRY_HEIGHT / 1e3:.0f} km at {when}. "
             "Shorten the duration, or check the orbit and the drag settings.",
             t,
+            re_entered=True,
         )
     return OrbitEndedError(
         f"The orbit cannot be integrated past {when}: the steps have become too small or too many. "

@@ -75,6 +75,7 @@ class Sgp4Orbit(Trajectory):
             f"by SGP4 it re-enters at {when} UTC"
             f"{f' ({said})' if said else ''}. Use elements nearer to the dates, or end the arc before then.",
             t,
+            re_entered=True,
         )
 
     def unchecked_states(self, t: Floats) -> Floats:

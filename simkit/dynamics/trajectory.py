@@ -17,9 +17,9 @@ from simkit.environment import time
 class OrbitEndedError(InputError):
     """The orbit re-entered or cannot be followed. `time` says when, in seconds after the epoch."""
 
-    def __init__(self, message: str, time: float = np.nan) -> None:
+    def __init__(self, message: str, time: float = np.nan, re_entered: bool = False) -> None:
         super().__init__(message)
-        self.time = time
+        self.time, self.re_entered = time, re_entered
 
 
 class Trajectory(ABC):

@@ -135,8 +135,6 @@ def consider_covariance(
         partials: (m, c), d computed / d consider parameters.
         uncertainty: (c, c), their covariance, taken to be independent of the fit's prior.
     """
-    if uncertainty.shape != (partials.shape[1],) * 2 or not (uncertainty.diagonal() >= 0).all():
-        raise InputError(f"The {partials.shape[1]} consider parameters need a square covariance matrix.")
     sensitivity = -covariance @ (jacobian.T @ (partials / sigmas[:, None] ** 2))
     n = len(covariance)
     joint = map_covariance(uncertainty, np.vstack([sensitivity, np.eye(len(uncertainty))]))

@@ -122,12 +122,12 @@ class SquareRootInformation:
             direction /= direction[involved[0]]
             changes = ", ".join(f"{names[i]} by {direction[i]:+.4g}" for i in involved)
             phrases.append(names[involved[0]] if len(involved) == 1 else f"a joint change of {changes}")
-        return directions, "; nor ".join(phrases)
+        return directions, ", and also ".join(phrases)
 
     def rank_error(self, names: Sequence[str]) -> RankDeficientError:
         directions, words = self.weakest(names)
         return RankDeficientError(
-            f"The data cannot see {words}. Give a prior to a parameter named here, "
+            f"The data leave {words} unobservable. Give a prior to a parameter named here, "
             "do not solve for it, or add data that depend on it.",
             tuple(names),
             directions,

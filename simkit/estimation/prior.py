@@ -65,8 +65,6 @@ class Prior:
     def with_block(self, indices: ArrayLike, block: "Prior") -> "Prior":
         """This prior, with the parameters at `indices` taking their mean and covariance from `block`."""
         chosen = np.asarray(indices, dtype=np.int64)
-        if chosen.shape != block.mean.shape or np.unique(chosen).size != chosen.size:
-            raise InputError(f"A block of {block.mean.size} parameters needs as many distinct indices.")
         replaced = self.sqrt_information[:, chosen].any(axis=1)
         if np.delete(self.sqrt_information[replaced], chosen, axis=1).any():
             raise InputError("Cannot replace the prior of parameters that are correlated with the others.")

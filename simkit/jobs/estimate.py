@@ -1,33 +1,36 @@
-"""Orbit determination: `simkit estimate`, and `simkit run`, which simulates first."""
+"""Orbit determination: `simkit estimate`, and the `Problem` that it solves."""
 
+import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simkit.core.constants import EARTH_RADIUS
 from simkit.core.errors import InputError, collect_warnings, warn
-from simkit.core.parameters import STATE_NAMES
+from simkit.core.parameters import STATE_NAMES, Parameter
 from simkit.determination import consider
-from simkit.determination.builder import Estimator, Job, observed_span, wanted_rows
+from simkit.determination.builder import ProblemBuilder, observed_span, wanted_rows
 from simkit.determination.diagnostics import about_first_orbit, poorly_determined
-from simkit.determination.estimators import METHODS
-from simkit.determination.first_orbit import state_from_data
-from simkit.determination.fitted_orbit import FittedOrbit, coverage_of, process_noise
+from simkit.determination.estimators import process_noise
+from simkit.determination.first_orbit import carried_to_start, first_orbit_of
+from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.mapped_prior import MappedPrior
-from simkit.determination.outcome import Outcome
+from simkit.determination.problem import Problem
+from simkit.determination.solving import solve_one
+from simkit.estimation.convergence import excess_residuals
 from simkit.estimation.iod.automatic import FirstOrbit
 from simkit.jobs.gathering import gather
-from simkit.jobs.simulate import simulate
 from simkit.measurements.observations import Observations
+from simkit.results import findings
 from simkit.results.estimate import Estimate
 from simkit.results.estimate_file import estimate_file, read_estimate
 from simkit.results.run import Run
+from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
 
-Solved = str | Path | Estimate | FittedOrbit
-_ANY_ORBIT = np.array([1.2 * EARTH_RADIUS, 0, 0, 0, 5100, 5100])  # to build a model before there is a guess
+Solved = str | Path | FittedOrbit
 
 
 def fitted_orbit(given: Solved, scenario: Scenario) -> tuple[FittedOrbit, tuple[Path, ...]]:
@@ -35,35 +38,56 @@ def fitted_orbit(given: Solved, scenario: Scenario) -> tuple[FittedOrbit, tuple[
     if isinstance(given, str | Path):
         return read_estimate(given, scenario), (estimate_file(given),)
     found = given.estimate if isinstance(given, Run) else given
-    if not isinstance(found, Estimate | FittedOrbit):
+    if not isinstance(found, FittedOrbit):
         raise InputError(f"Expected an Estimate or the path of an estimate.json; got {type(given).__name__}.")
     return found.orbit if isinstance(found, Estimate) else found, ()
 
 
-def _set_up(
-    scenario: Scenario, table: Observations, earlier: MappedPrior | None
-) -> tuple[Estimator, Job, FirstOrbit | None]:
-    """The estimator, its job, and the first orbit if one was needed."""
-    span = observed_span(scenario, table)
-    state = first = None
+class _Posed(NamedTuple):
+    problem: Problem
+    considered: dict[Parameter, float]
+    mapped: MappedPrior | None
+    first_orbit: FirstOrbit | None
+
+
+def _pose(scenario: Scenario, table: Observations, earlier: FittedOrbit | None) -> _Posed:
+    """The first guess comes from an earlier estimate, from the observations, or from [orbit]."""
+    if earlier and earlier.elements and not (scenario.estimate.propagator or scenario.orbit):
+        scenario = scenario.updated({"estimate.propagator": "sgp4"})
+    settings, mapped, first_orbit = scenario.estimate, None, None
+    source = None if earlier or settings.initial == "iod" else OrbitSource(scenario)
+    builder = ProblemBuilder(scenario, observed_span(scenario, table), source)
+    measured = builder.measured(table)
     if earlier:
-        if earlier.orbit.elements and not (scenario.estimate.propagator or scenario.orbit):
-            scenario = scenario.updated({"estimate.propagator": "sgp4"})
-        values = earlier.values
-        state = np.array([values[name] for name in STATE_NAMES])
-        estimator = Estimator(scenario, span, state, carried=values, elements=earlier.orbit.elements)
-        return estimator, estimator.job(table, dict.fromkeys(earlier.names, 1.0)), None
-    if scenario.estimate.initial == "iod":
-        plain = {
-            "estimate.propagator": "numerical",
-            "estimate.solve": {},
-            "estimate.guess": {},
-            "estimate.bounds": {},
-        }
-        rough = Estimator(scenario.updated(plain), span, _ANY_ORBIT)
-        state, first = state_from_data(rough.job(table), rough.mu)
-    estimator = Estimator(scenario, span, state)
-    return estimator, estimator.job(table), first
+        mapped = MappedPrior(earlier, scenario, {**builder.numerical.parameters, **measured.model.parameters})
+        state = np.array([mapped.values[name] for name in STATE_NAMES])
+        first = builder.first_guess(state, mapped.values, earlier.elements)
+    elif source:
+        first = builder.first_guess()
+    else:
+        first_orbit = first_orbit_of(measured.observations, measured.model, builder.mu)
+        first = builder.first_guess(
+            carried_to_start(builder.state_only(measured, first_orbit.state), first_orbit)
+        )
+    posed = builder.problem(measured, first, mapped.names if mapped else ())
+    known, _ = builder.parameters(measured.model, first)
+    considered = consider.chosen(settings, known, posed)
+    return _Posed(posed, considered, mapped, first_orbit)
+
+
+def problem(scenario: Scenario, observations: Any) -> Problem:
+    """The fit that `estimate` would solve, for an estimator of your own. The arguments are as there."""
+    scenario = with_options(scenario, {})
+    table, _ = gather(scenario, observations)
+    with scenario.blamed():
+        return _pose(scenario, table.take(wanted_rows(scenario, table)), None).problem
+
+
+def _findings(fit: Estimate) -> Iterator[findings.Finding | None]:
+    if not excess_residuals(fit.solution, fit.problem):  # the estimator has warned of those itself
+        yield findings.of_residual_size(fit.series, len(fit.parameters))
+    yield from findings.of_each_series(fit.series)
+    yield findings.of_covariance(fit.covariance)
 
 
 def estimate(
@@ -76,59 +100,41 @@ def estimate(
     """
     scenario = with_options(scenario, {"estimate.method": method})
     settings = scenario.estimate
-
-    def solve(job: Job) -> Outcome:
-        (outcome,) = METHODS[settings.method]([job], settings)
-        if isinstance(outcome, InputError):
-            raise outcome
-        return outcome
-
     with collect_warnings() as warnings:
         table, files = gather(scenario, observations)
-        orbit, read = (None, ()) if prior is None else fitted_orbit(prior, scenario)
+        earlier, read = (None, ()) if prior is None else fitted_orbit(prior, scenario)
         with scenario.blamed():
             table = table.take(wanted_rows(scenario, table))
-            earlier = MappedPrior(orbit, scenario) if orbit else None
-            estimator, job, first = _set_up(scenario, table, earlier)
-            known = estimator.parameters(job.model.measurements) if earlier or settings.consider else []
-            held = consider.chosen(settings, known, job) if settings.consider else {}
-            job, outcome = earlier.fit(job, solve) if earlier else (job, solve(job))
-        doubts = list(outcome.warnings)
-        if earlier:
-            doubts += earlier.doubts(job, coverage_of(job, table), {p.name for p in known})
-        if earlier and held:
-            doubts.append("The consider covariance holds the effect on these data only, not on the prior's.")
-        if first:
-            doubts += about_first_orbit(first, job, outcome)
-        if outcome.converged:
-            doubts += poorly_determined(
-                job,
-                outcome,
-                own_prior=not earlier,
-                one_orbit=settings.iterate and not process_noise(settings),
+            posed, held, mapped, first_orbit = _pose(scenario, table, earlier)
+            posed, solution = mapped.fit(posed, settings) if mapped else (posed, solve_one(posed, settings))
+        messages, origin = list(solution.warnings), "orbit"
+        if mapped:
+            messages, origin = [*messages, *mapped.mismatches(posed)], "prior"
+        if mapped and held:
+            messages.append(
+                "The consider covariance holds the effect on these data only, not on the prior's."
             )
-        for message in doubts:
-            warn(message)
-        origin = "prior" if earlier else "orbit"
-        if first:
-            origin = first.method
-        return Estimate(
+        if first_orbit:
+            messages, origin = messages + about_first_orbit(first_orbit, posed, solution), first_orbit.method
+        effect = consider.effect(posed, solution, held) if held and solution.converged else None
+        fit = Estimate.of(
             scenario,
-            table,
-            job,
-            outcome,
-            tuple(warnings),
-            files + read,
+            posed,
+            solution,
+            earlier.coverage if earlier else (),
+            scenario=scenario,
+            observations=table,
+            problem=posed,
+            solution=solution,
+            inputs=files + read,
             origin=origin,
-            considered={parameter.name: parameter.value for parameter in held},
-            consider=consider.effect(job, outcome, held) if held and outcome.converged else None,
-            earlier_coverage=orbit.coverage if orbit else (),
+            consider=effect,
+            considered=effect and consider.joint(posed, solution, held, effect),
         )
-
-
-def run(scenario: Scenario, *, seed: int | None = None, method: str | None = None) -> Run:
-    """The main job: simulate a scenario, and fit the observations."""
-    scenario = with_options(scenario, {"seed": seed, "estimate.method": method})
-    with collect_warnings() as warnings:
-        simulation = simulate(scenario)
-        return Run(scenario, simulation, estimate(scenario, simulation.observations), tuple(warnings))
+        if solution.converged:
+            one_orbit = settings.iterate and not process_noise(settings)
+            messages += poorly_determined(posed, solution, own_prior=not mapped, one_orbit=one_orbit)
+            messages += findings.doubtful(_findings(fit))
+        for message in messages:
+            warn(message)
+        return dataclasses.replace(fit, warnings=tuple(warnings))

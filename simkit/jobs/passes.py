@@ -10,6 +10,7 @@ from simkit.compiled.jit import Plugin
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, collect_warnings, located
 from simkit.core.limits import MOST_SAMPLES
+from simkit.core.parameters import Kind
 from simkit.core.settings import Quantity, choose
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.dynamics.trajectory import Trajectory
@@ -40,7 +41,7 @@ def _pass_table(view: View, events: Floats, first: float, last: float) -> pd.Dat
     ]
     return pd.DataFrame(
         {
-            "site": view.network.names[view.site],
+            "site": view.network.sites[view.site].name,
             "pass": np.arange(1, len(rise) + 1),
             **dict(zip(("rise", "culmination", "set"), written, strict=True)),
             "rise_t_s": rise,
@@ -78,10 +79,10 @@ class _Shifted(Trajectory):
 
 
 def _fitted_path(orbit: FittedOrbit, scenario: Scenario, first: float, last: float) -> Trajectory:
-    if orbit.scenario.orientation != scenario.orientation:
+    if orbit.models.orientation != scenario.orientation:
         raise InputError(
-            "The estimate and this scenario turn the Earth differently. Give them the same [earth], and with "
-            "a rotation_rate the same start."
+            "The estimate and this scenario have different Earth-orientation models. Give them the same "
+            "[earth], and with a rotation_rate the same start."
         )
     shift = float(time.since(orbit.epoch, scenario.epoch))
     return _Shifted(orbit.trajectory(first + shift, last + shift), scenario.epoch)
@@ -133,9 +134,8 @@ def passes(
             network = Network.of(scenario.sites)
             if orbit:
                 path = _fitted_path(orbit, scenario, first, last)
-                network = network.changed(
-                    {k: v for k, v in orbit.known.items() if not k.endswith(".time_bias")}
-                )
+                positions = {p.name for p in network.parameters() if p.kind is Kind.SITE_POSITION}
+                network = network.changed({name: orbit[name] for name in positions & orbit.known.keys()})
             else:
                 path = TruthModel(models.with_duration(scenario, last), (first, last)).trajectory
             if horizon == "geocentric":

@@ -1,12 +1,13 @@
 """Biases and drifts, by site and by pass: parameters on which observations depend linearly."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import Kind, Owner, Parameter
 from simkit.measurements.observable import Component
 from simkit.measurements.series import Series, number_passes
 from simkit.measurements.sites import Network
@@ -30,40 +31,35 @@ class Bias(NamedTuple):
         )
 
 
-def is_bias(name: str) -> bool:
-    """A quick test that every name from `biases` passes, which spares listing them when there are none."""
-    return "_bias" in name or "_drift" in name
+def stem(observer: Owner, component: Component) -> str:
+    """The start of the names of a type's biases at an observer, such as "site.Thule.range"."""
+    return f"{observer.role}.{observer.name}.{component.name}" if observer.name else component.name
 
 
-def stem(site: str, component: Component) -> str:
-    """The start of the names of a type's biases at a site, such as "site.Thule.range"."""
-    return f"site.{site}.{component.name}" if site else component.name
-
-
-def _of_one_type(name: str, unit: str, rows: Ints, t: Floats, gap: float) -> Iterator[Bias]:
-    yield Bias(Parameter(f"{name}_bias", 0.0, unit), rows, 1.0)
-    yield Bias(Parameter(f"{name}_drift", 0.0, f"{unit}/s"), rows, t)
+def _of_one_type(observer: Owner, component: Component, rows: Ints, t: Floats, gap: float) -> Iterator[Bias]:
+    name, unit = stem(observer, component), component.unit
+    parameter = partial(Parameter, value=0.0, owner=observer, type=component.name)
+    yield Bias(parameter(f"{name}_bias", unit=unit, kind=Kind.BIAS), rows, 1.0)
+    yield Bias(parameter(f"{name}_drift", unit=f"{unit}/s", kind=Kind.DRIFT), rows, t)
     if not len(rows):
         return
     passes = number_passes(t, gap)
     order = np.argsort(passes, kind="stable")
+    biases, drifts = f"{name}_pass_bias", f"{name}_pass_drift"
     for number, chosen in enumerate(np.split(order, np.flatnonzero(np.diff(passes[order])) + 1), 1):
-        bias, drift = f"{name}_pass_bias", f"{name}_pass_drift"
-        yield Bias(Parameter(f"{bias}.{number}", 0.0, unit, bias), rows[chosen], 1.0)
-        yield Bias(
-            Parameter(f"{drift}.{number}", 0.0, f"{unit}/s", drift), rows[chosen], t[chosen] - t[chosen].min()
-        )
+        bias = parameter(f"{biases}.{number}", unit=unit, group=biases, kind=Kind.PASS_BIAS)
+        drift = parameter(f"{drifts}.{number}", unit=f"{unit}/s", group=drifts, kind=Kind.PASS_DRIFT)
+        yield Bias(bias, rows[chosen], 1.0)
+        yield Bias(drift, rows[chosen], t[chosen] - t[chosen].min())
 
 
 def biases(all_series: Sequence[Series], network: Network) -> dict[str, Bias]:
     """Every bias and drift that these series can have, by name."""
-    alike: dict[tuple[int, Component], list[Series]] = {}
+    alike: dict[tuple[Owner, Component], list[Series]] = {}
     for series in all_series:
-        alike.setdefault((series.site, series.component), []).append(series)
+        alike.setdefault((series.link.observer, series.component), []).append(series)
     found: list[Bias] = []
-    for (site, component), members in alike.items():
+    for (observer, component), members in alike.items():
         rows, t = (np.concatenate([getattr(member, key) for member in members]) for key in ("rows", "t"))
-        found += _of_one_type(
-            stem(network.names[site], component), component.unit, rows, t, network.pass_gap(site)
-        )
+        found += _of_one_type(observer, component, rows, t, network.pass_gap(observer))
     return {bias.parameter.name: bias for bias in found}

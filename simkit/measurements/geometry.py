@@ -1,6 +1,7 @@
 """Samples of the observables' kernels, sorted into blocks once and evaluated on any trajectory."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ from simkit.compiled.jit import Plugin
 from simkit.compiled.lanes import WIDTH
 from simkit.core.arrays import Floats, Ints
 from simkit.core.constants import SPEED_OF_LIGHT
+from simkit.core.errors import InputError
+from simkit.core.parameters import SATELLITE, Owner
 from simkit.dynamics.trajectory import Trajectory
 from simkit.environment.tables import Environment
 from simkit.measurements import light_time
 from simkit.measurements.link import PATHS
+from simkit.measurements.series import Link
 from simkit.measurements.sites import CLOCK, Network
 
 _LONGEST_LIGHT_TIME = 40.0  # s
@@ -21,60 +25,77 @@ _BLOCKS_AT_ONCE = 512  # keeps the intermediate arrays in the processor's cache
 
 
 class Batch(NamedTuple):
-    """Samples that share a kernel, a site and a path, and the rows of the result that they belong to."""
+    """Samples that share a kernel and a link, and the rows of the result that they belong to."""
 
     kernel: Plugin
-    site: int
-    path: str
+    link: Link
     t: Floats
     rows: Ints
+
+
+def _in_orbit(link: Link) -> tuple[Owner, ...]:
+    return (link.target, link.observer) if link.observer.role == "satellite" else (link.target,)
 
 
 class Geometry:
     """Evaluates batches. Results come in the order of the batches' `rows`, which must run over 0 to n - 1."""
 
-    def __init__(self, environment: Environment, batches: Sequence[Batch]) -> None:
+    def __init__(self, environment: Environment, network: Network, batches: Sequence[Batch]) -> None:
         self._environment = environment
         self._kernels = [batch.kernel for batch in batches]
         counts = [-(-len(batch.t) // WIDTH) for batch in batches]
-        described = [(index, batch.site, PATHS.index(batch.path)) for index, batch in enumerate(batches)]
+        described = [
+            (index, network.index.get(batch.link.observer, light_time.IN_ORBIT), PATHS.index(batch.link.path))
+            for index, batch in enumerate(batches)
+        ]
         self._blocks = np.repeat(np.array(described, np.int64).reshape(-1, 3), counts, axis=0)
         times = np.empty(len(self._blocks) * WIDTH)
         self._slots = np.empty(sum(len(batch.t) for batch in batches), np.int64)
-        start = 0
-        for batch, count in zip(batches, counts, strict=True):
-            stop = start + len(batch.t)
-            times[start:stop], times[stop : start + count * WIDTH] = batch.t, batch.t[-1:]
-            self._slots[batch.rows] = np.arange(start, stop)
-            start += count * WIDTH
+        # Runs of blocks that need the same trajectories: the target's, and the observer's if it has one.
+        self._runs: list[tuple[tuple[Owner, ...], slice]] = []
+        block = 0
+        for ends, members in groupby(zip(batches, counts, strict=True), lambda pair: _in_orbit(pair[0].link)):
+            first = block
+            for batch, count in members:
+                start, stop = block * WIDTH, block * WIDTH + len(batch.t)
+                block += count
+                times[start:stop], times[stop : block * WIDTH] = batch.t, batch.t[-1:]
+                self._slots[batch.rows] = np.arange(start, stop)
+            for start in range(first, block, _BLOCKS_AT_ONCE):
+                self._runs.append((ends, slice(start, min(start + _BLOCKS_AT_ONCE, block))))
         self._times = times.reshape(-1, 1, WIDTH)
         self.span = (float(times.min()), float(times.max())) if len(times) else (0.0, 0.0)
 
     def evaluate(
         self,
-        trajectory: Trajectory,
+        trajectories: Mapping[Owner, Trajectory],
         network: Network,
         columns: Mapping[str, int] | None = None,
-        width: int = 0,
     ) -> tuple[Floats, Floats | None]:
-        """The values, and with `columns` their partials (n, width).
+        """The values, and with `columns` their partials.
 
-        The trajectory's own columns come first; `columns` places the network's parameters, by name.
+        The columns of each trajectory come first, in turn; `columns` places other parameters, by name.
         """
         addresses = np.array([kernel.address for kernel in self._kernels], np.int64)
         values, scratch = np.empty(self._times.size), np.empty((light_time.WORK_ROWS, WIDTH))
-        jacobian = None if columns is None else np.zeros((len(values), width))
+        places, width = {}, 0
+        for owner, trajectory in trajectories.items():
+            places[owner] = slice(width, width + trajectory.columns)
+            width += trajectory.columns
+        jacobian = None if columns is None else np.zeros((len(values), width + len(columns)))
         late = network.clocks.any()
-        for start in range(0, len(self._blocks), _BLOCKS_AT_ONCE):
-            chosen = slice(start, start + _BLOCKS_AT_ONCE)
+        for ends, chosen in self._runs:
             blocks, times = self._blocks[chosen], self._times[chosen]
             if late:
                 times = times - network.clocks[blocks[:, 1], None, None]
-            slots = slice(start * WIDTH, (start + len(blocks)) * WIDTH)
+            slots = slice(chosen.start * WIDTH, chosen.stop * WIDTH)
             partials = np.empty((0 if jacobian is None else len(blocks), light_time.PARTIAL_ROWS, WIDTH))
-            read_at, motion = times, trajectory.motion(times)
-            if trajectory.jumps:
-                read_at, motion = self._as_transmitted(trajectory, network, blocks, times, motion)
+            target, observer = trajectories[ends[0]], trajectories[ends[1]] if ends[1:] else None
+            if observer and (observer.jumps or target.jumps):
+                raise InputError("A link between two satellites cannot be modelled across a manoeuvre.")
+            read_at, motion = times, target.motion(times)
+            if target.jumps:
+                read_at, motion = self._as_transmitted(target, network, blocks, times, motion)
             light_time.observation(
                 self._environment.table,
                 network.records,
@@ -82,16 +103,21 @@ class Geometry:
                 blocks,
                 times,
                 motion,
+                observer.motion(times) if observer else motion[:0],
                 scratch,
                 values[slots],
                 partials,
             )
-            if jacobian is not None and columns is not None:
-                if trajectory.columns:
-                    if trajectory.jumps:
-                        partials[:, 3:6] += (times - read_at) * partials[:, :3]
-                    jacobian[slots, : trajectory.columns] = trajectory.chain(read_at, partials)
-                _site_partials(network, columns, blocks[:, 1], partials, jacobian[slots])
+            if jacobian is None or columns is None:
+                continue
+            if target.columns:
+                if target.jumps:
+                    partials[:, 3:6] += (times - read_at) * partials[:, :3]
+                jacobian[slots, places[ends[0]]] = target.chain(read_at, partials)
+            if observer and observer.columns:
+                by_observer = partials[:, light_time.BY_OBSERVER :].copy()
+                jacobian[slots, places[ends[1]]] = observer.chain(times, by_observer)
+            _site_partials(network, columns, blocks[:, 1], partials, jacobian[slots])
         return values[self._slots], None if jacobian is None else jacobian.take(self._slots, axis=0)
 
     def _as_transmitted(
@@ -126,7 +152,7 @@ def _site_partials(
             if axis == CLOCK:  # a clock that is ahead means that the signal came earlier than its tag
                 partial = -partials[:, light_time.BY_TIME]
             else:
-                partial = partials[:, light_time.BY_SITE + axis]
+                partial = partials[:, light_time.BY_OBSERVER + axis]
             out[:, column] = np.where(sites[:, None] == site, partial, 0.0).ravel()
 
 
@@ -140,5 +166,6 @@ def look(
 ) -> Floats:
     """A kernel's geometric value from one site, at time tags `t`."""
     times = np.atleast_1d(np.asarray(t, np.float64))
-    batch = Batch(kernel, site, "geometric", times, np.arange(len(times)))
-    return Geometry(environment, [batch]).evaluate(trajectory, network)[0]
+    link = Link(Owner("site", network.sites[site].name), SATELLITE, "geometric")
+    batch = Batch(kernel, link, times, np.arange(len(times)))
+    return Geometry(environment, network, [batch]).evaluate({SATELLITE: trajectory}, network)[0]

@@ -6,12 +6,12 @@ the Earth's rotation and their partials are the caller's job, so a kernel is a p
 """
 
 # Rows of `link`.
-DOWN = 0  # from the site at reception to the satellite at transmission
-UP = 3  # from the site at transmission to that satellite; only on a two-way path
+DOWN = 0  # from the observer at reception to the satellite at transmission
+UP = 3  # from the observer at transmission to that satellite; only on a two-way path
 SATELLITE_VELOCITY = 6
 RECEIVER_VELOCITY = 9
 TRANSMITTER_VELOCITY = 12  # only on a two-way path
-HORIZON = 15  # matrix whose rows are the receiver's east, north and up
+HORIZON = 15  # matrix whose rows are a site's east, north and up
 LINK_ROWS = 24
 
 # Rows of `out`.

@@ -8,24 +8,39 @@ import pandas as pd
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.parameters import EARTH, Owner
 from simkit.environment import time
+from simkit.measurements.corrections import link_of
 from simkit.measurements.observable import Component
 from simkit.measurements.observables import COMPONENTS, OBSERVABLE_OF, OBSERVABLES
 from simkit.measurements.observations import Observations
-from simkit.measurements.series import Series
+from simkit.measurements.series import Link, Series
 from simkit.measurements.sites import Network
 from simkit.measurements.tracking import Tracking
 
 _LARGEST_SHIFT = 1e-2  # of the carrier: 1500 km/s, even two-way
 
 
-def sites_of(tracking: Tracking, network: Network) -> list[int]:
-    """The sites that make a measurement."""
+def observers_of(tracking: Tracking, network: Network) -> list[Owner]:
+    """Those that make a measurement."""
     if not tracking.observable.from_site:
-        return [len(network.sites)]
-    return [
-        k for k, site in enumerate(network.sites) if tracking.sites is None or site.name in tracking.sites
-    ]
+        return [EARTH]
+    names = (site.name for site in network.sites)
+    return [Owner("site", name) for name in names if tracking.sites is None or name in tracking.sites]
+
+
+def scheduled_series(entry: Tracking, observer: Owner, network: Network, t: Floats) -> list[Series]:
+    """The series that a [[tracking]] table makes at these times. They have no rows yet."""
+    link, unplaced = link_of(observer, entry, entry.chosen_path, network), np.zeros(0, np.int64)
+    numbers = entry.frequency or np.nan, entry.turnaround_ratio, entry.count_interval
+    return [Series(link, part, entry, unplaced, t, *numbers) for part in entry.observable.components]
+
+
+def empty_series(entries: Sequence[Tracking], network: Network) -> Iterator[Series]:
+    """Every series that these tables can make, with no samples."""
+    for entry in entries:
+        for observer in observers_of(entry, network):
+            yield from scheduled_series(entry, observer, network, np.zeros(0))
 
 
 def plain_name(text: str) -> str:
@@ -33,13 +48,13 @@ def plain_name(text: str) -> str:
     return " ".join(text.replace("_", " ").casefold().split())
 
 
-def _find_site(name: str, network: Network) -> int:
-    names = network.names[:-1]
+def _find_site(name: str, network: Network) -> Owner:
+    names = [site.name for site in network.sites]
     if name in names:
-        return names.index(name)
-    alike = [k for k, other in enumerate(names) if not name or plain_name(other) == plain_name(name)]
+        return Owner("site", name)
+    alike = [other for other in names if not name or plain_name(other) == plain_name(name)]
     if len(alike) == 1:
-        return alike[0]
+        return Owner("site", alike[0])
     if not name:
         raise InputError(
             f"The observations name no site, and the scenario has {len(names)}. Add a site column."
@@ -50,12 +65,12 @@ def _find_site(name: str, network: Network) -> int:
 
 
 def _find_tracking(
-    entries: Sequence[Tracking], network: Network, site: int, kind: str, path: str
+    entries: Sequence[Tracking], network: Network, site: Owner, kind: str, path: str
 ) -> Tracking | None:
     """The table of this type that best fits the site, and then the path."""
     return max(
         (entry for entry in entries if entry.type == kind),
-        key=lambda entry: (site in sites_of(entry, network), entry.chosen_path == path),
+        key=lambda entry: (site in observers_of(entry, network), entry.chosen_path == path),
         default=None,
     )
 
@@ -89,7 +104,7 @@ def _groups(observations: Observations) -> Iterator[tuple[str, Component, str, I
 def _series(
     observations: Observations,
     epoch: int,
-    site: int,
+    link: Link,
     component: Component,
     tracking: Tracking,
     path: str,
@@ -124,10 +139,9 @@ def _series(
             f"{tracking.count_interval:g} s, as [[tracking]] says. If it is instantaneous, remove that key."
         )
     return Series(
-        site,
+        link,
         component,
         tracking,
-        tracking.path or path or tracking.chosen_path,
         rows,
         time.since(epoch, observations.times[rows]),
         frequency,
@@ -143,13 +157,14 @@ def match(
     found, sigmas = [], observations.sigmas.copy()
     for name, component, path, rows in _groups(observations):
         kind = OBSERVABLE_OF[component.name]
-        site = _find_site(name, network) if OBSERVABLES[kind].from_site else len(network.sites)
+        site = _find_site(name, network) if OBSERVABLES[kind].from_site else EARTH
         tracking = _find_tracking(entries, network, site, kind, path)
         if tracking is None:
             tracking = Tracking.model_construct(type=kind)
             if not path and len(tracking.observable.paths) > 1:
                 warn(f"Neither the file nor [[tracking]] gives {kind} a path; took {tracking.chosen_path}.")
-        series = _series(observations, epoch, site, component, tracking, path, rows)
+        link = link_of(site, tracking, tracking.path or path or tracking.chosen_path, network)
+        series = _series(observations, epoch, link, component, tracking, path, rows)
         unknown = rows[np.isnan(sigmas[rows])]
         if len(unknown):
             if (sigma := series.setting("sigma")) is None:
@@ -159,13 +174,10 @@ def match(
                 )
             sigmas[unknown] = sigma
         found.append(series)
-    present, none = {(series.site, series.component) for series in found}, np.zeros(0, np.int64)
-    for entry in entries:
-        for site in sites_of(entry, network):
-            found += [
-                _series(observations, epoch, site, component, entry, "", none)
-                for component in entry.observable.components
-                if (site, component) not in present
-            ]
+    present = {(series.link.observer, series.component) for series in found}
+    found += [
+        each for each in empty_series(entries, network) if (each.link.observer, each.component) not in present
+    ]
     order = list(COMPONENTS)
-    return sorted(found, key=lambda series: (series.site, order.index(series.component.name))), sigmas
+    found.sort(key=lambda series: (network.index[series.link.observer], order.index(series.component.name)))
+    return found, sigmas

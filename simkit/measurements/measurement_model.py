@@ -6,15 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.core.constants import SPEED_OF_LIGHT
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import Kind, Owner, Parameter
 from simkit.dynamics.trajectory import Trajectory
 from simkit.environment.tables import Environment
-from simkit.measurements.biases import Bias, biases, is_bias
+from simkit.measurements.biases import Bias, biases
+from simkit.measurements.corrections import terms
 from simkit.measurements.geometry import Batch, Geometry
-from simkit.measurements.series import Series
+from simkit.measurements.series import Series, Term
 from simkit.measurements.sites import CLOCK, Network
-from simkit.measurements.terms import Term, terms
 
 CARRIER = "frequency_offset"
 _COMPLEX_STEP = 1e-30
@@ -30,26 +29,25 @@ class MeasurementModel:
         batches: list[Batch] = []
         self._scaled: list[tuple[Ints, Floats | float]] = []
         self._further: list[tuple[Ints, slice, Term]] = []
+        self._constants: list[tuple[Ints, Floats | float]] = []
         taken = self.size
         for member in (member for member in series if len(member.rows)):
-            first, *further = terms(member, network)
-            batches.append(Batch(first.kernel, member.site, member.path, member.t + first.shift, member.rows))
+            first, *further = terms(member)
+            assert first.kernel
+            batches.append(Batch(first.kernel, member.link, member.t + first.shift, member.rows))
             if not isinstance(first.weight, float) or first.weight != 1:
                 self._scaled.append((member.rows, first.weight))
             for term in further:
+                if term.kernel is None:
+                    self._constants.append((member.rows, term.weight))
+                    continue
                 places = slice(taken, taken + len(member.rows))
                 taken = places.stop
                 self._further.append((member.rows, places, term))
                 rows = np.arange(places.start, places.stop)
-                batches.append(Batch(term.kernel, member.site, member.path, member.t + term.shift, rows))
+                batches.append(Batch(term.kernel, member.link, member.t + term.shift, rows))
         self._clocks = {name for name, (_, axis) in network.places.items() if axis == CLOCK}
-        self._geometry = Geometry(environment, batches)
-        self._delayed = [
-            member
-            for member in series
-            if member.tracking.transponder_delay
-            and (member.component.sensitive_as, member.path) == ("range", "two-way")
-        ]
+        self._geometry = Geometry(environment, network, batches)
         wrapping = [member.rows for member in series if member.component.wraps]
         self.wrapping: Ints = np.concatenate(wrapping) if wrapping else np.zeros(0, np.int64)
 
@@ -60,9 +58,9 @@ class MeasurementModel:
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """All that can be estimated here, at the values that an estimator assumes."""
-        listed = self.network.parameters() + [bias.parameter for bias in self.biases.values()]
+        listed = [*self.network.parameters(), *(bias.parameter for bias in self.biases.values())]
         if any(member.component.is_frequency for member in self.series):
-            listed.append(Parameter(CARRIER, 0.0, "Hz"))
+            listed.append(Parameter(CARRIER, 0.0, "Hz", kind=Kind.CARRIER))
         return {parameter.name: parameter for parameter in listed}
 
     @cached_property
@@ -80,9 +78,7 @@ class MeasurementModel:
         part = MeasurementModel(
             self.environment, self.network, [self.series[k].take(places[new], new) for k, new in chosen]
         )
-        part.biases = {
-            name: self.biases[name].within(rows) for name in keep if is_bias(name) and name in self.biases
-        }
+        part.biases = {name: self.biases[name].within(rows) for name in keep if name in self.biases}
         return part
 
     def span(self, changed: Mapping[str, float]) -> tuple[float, float]:
@@ -91,23 +87,29 @@ class MeasurementModel:
         return self._geometry.span[0] - max(clocks), self._geometry.span[1] - min(clocks)
 
     def evaluate(
-        self, trajectory: Trajectory, changed: Mapping[str, float], solved: Sequence[str] | None = None
+        self,
+        trajectories: Mapping[Owner, Trajectory],
+        changed: Mapping[str, float],
+        solved: Sequence[str] | None = None,
     ) -> tuple[Floats, Floats | None]:
         """The values, in SI and radians, when the parameters in `changed` differ from their assumed ones.
 
-        If `solved` is not None, also the partials: by the trajectory's columns, then by those parameters.
-        Names in `changed` that are not this model's are ignored.
+        If `solved` is not None, also the partials: by the columns of each satellite's trajectory in turn,
+        then by those parameters. Names in `changed` that are not this model's are ignored.
         """
-        trajectory.require(*self.span(changed))
-        columns = None if solved is None else {name: trajectory.columns + k for k, name in enumerate(solved)}
-        network, width = self.network.changed(changed), trajectory.columns + len(solved or ())
-        values, jacobian = self._combine(*self._geometry.evaluate(trajectory, network, columns, width))
+        first = 0
+        for trajectory in trajectories.values():
+            trajectory.require(*self.span(changed))
+            first += trajectory.columns
+        columns = None if solved is None else {name: k for k, name in enumerate(solved, first)}
+        network = self.network.changed(changed)
+        values, jacobian = self._combine(*self._geometry.evaluate(trajectories, network, columns))
         if CARRIER in changed or CARRIER in (columns or ()):
             self._shift_carrier(values, jacobian, changed.get(CARRIER, 0.0), (columns or {}).get(CARRIER))
-        for member in self._delayed:
-            values[member.rows] += SPEED_OF_LIGHT * member.tracking.transponder_delay / 2
+        for rows, constant in self._constants:
+            values[rows] += constant
         for name, value in changed.items():
-            if is_bias(name) and (bias := self.biases.get(name)):
+            if name not in network.places and (bias := self.biases.get(name)):
                 values[bias.rows] += value * bias.pattern
         if jacobian is not None and columns:
             for name, column in columns.items():

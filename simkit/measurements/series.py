@@ -1,24 +1,49 @@
-"""The rows of an observation table that share a site, a type and a way of measuring."""
+"""Links between two participants, and the series of observations that are made over them.
 
+An observation is a sum of terms, each a weighted function of one geometric sample. An instantaneous range
+rate is one term. Integrated over a count interval it is the difference of two ranges, and a correction adds
+terms of its own. So effects compose, and partials follow by the chain rule.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simkit.compiled.jit import Plugin
 from simkit.core.arrays import Floats, Ints
+from simkit.core.parameters import Owner
 from simkit.core.units import parse_unit
 from simkit.measurements.observable import Component
 from simkit.measurements.tracking import Tracking
 
 
+class Term(NamedTuple):
+    """weight * function(kernel sampled `shift` seconds after the tags); with no kernel, the weight alone."""
+
+    kernel: Plugin | None
+    shift: Floats | float
+    weight: Floats | float
+    function: Callable[[Any], Any] | None = None
+
+
+class Link(NamedTuple):
+    """The observer receives a signal from the target, and tags it. Position fixes are made from `EARTH`."""
+
+    observer: Owner
+    target: Owner
+    path: str
+    corrections: tuple[Callable[["Series"], list[Term]], ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`rows` index the table, and `t` are their time tags. The link's numbers may differ from row to row."""
+    """`rows` index the table, and `t` are their time tags. The rest may differ from row to row."""
 
-    site: int  # in the network
+    link: Link
     component: Component
     tracking: Tracking
-    path: str
     rows: Ints
     t: Floats
     frequency: Floats | float
@@ -37,14 +62,14 @@ class Series:
 
     def take(self, places: Ints, rows: Ints) -> "Series":
         """Some of the samples, as `rows` of another table."""
-        link: list[Any] = [self.t, self.frequency, self.turnaround_ratio, self.count_interval]
-        chosen: list[Any] = [value[places] if isinstance(value, np.ndarray) else value for value in link]
-        return Series(self.site, self.component, self.tracking, self.path, rows, *chosen)
+        numbers: list[Any] = [self.t, self.frequency, self.turnaround_ratio, self.count_interval]
+        chosen: list[Any] = [value[places] if isinstance(value, np.ndarray) else value for value in numbers]
+        return Series(self.link, self.component, self.tracking, rows, *chosen)
 
     @property
     def received_ratio(self) -> Floats | float:
         """The nominal received frequency over the transmitted one."""
-        return self.turnaround_ratio if self.path == "two-way" else 1.0
+        return self.turnaround_ratio if self.link.path == "two-way" else 1.0
 
 
 def number_passes(t: Floats, gap: float) -> Ints:

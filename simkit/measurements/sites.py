@@ -1,7 +1,7 @@
 """Ground sites: the [[sites]] table, and their geometry as kernels take it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
@@ -12,7 +12,7 @@ from pydantic import model_validator
 from simkit.core.arrays import Floats
 from simkit.core.constants import WGS84_FLATTENING, WGS84_RADIUS
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import EARTH, Kind, Owner, Parameter
 from simkit.core.settings import Degrees, Interval, Name, Position, Quantity, Settings
 from simkit.environment.dates import Windows
 from simkit.measurements.light_time import SITE_AXES, SITE_POSITION, SITE_RECORD, SITE_TILT
@@ -120,6 +120,7 @@ class Network:
     records: Floats
     clocks: Floats  # time tag minus true time
     places: Mapping[str, tuple[int, int]]  # each parameter's site, and its axis or CLOCK
+    index: Mapping[Owner, int]
 
     @classmethod
     def of(cls, sites: Sequence[Site]) -> "Network":
@@ -130,23 +131,21 @@ class Network:
             for index, site in enumerate(sites)
             for axis, part in enumerate(("x", "y", "z", "time_bias"))
         }
-        return cls(tuple(sites), records, np.zeros(len(records)), places)
+        owners = [*(Owner("site", site.name) for site in sites), EARTH]
+        index = {owner: place for place, owner in enumerate(owners)}
+        return cls(tuple(sites), records, np.zeros(len(records)), places, index)
 
-    @property
-    def names(self) -> list[str]:
-        """Of the sites, and "" for the geocentre."""
-        return [site.name for site in self.sites] + [""]
+    def pass_gap(self, observer: Owner) -> float:
+        return self.sites[self.index[observer]].pass_gap if observer.role == "site" else _PASS_GAP
 
-    def pass_gap(self, site: int) -> float:
-        return self.sites[site].pass_gap if site < len(self.sites) else _PASS_GAP
-
-    def parameters(self) -> list[Parameter]:
-        return [
-            Parameter(name, float(self.clocks[site]), "s")
-            if axis == CLOCK
-            else Parameter(name, float(self.records[site, axis]), "m", f"{name[:-1]}position")
-            for name, (site, axis) in self.places.items()
-        ]
+    def parameters(self) -> Iterator[Parameter]:
+        for name, (site, axis) in self.places.items():
+            owner = Owner("site", self.sites[site].name)
+            if axis == CLOCK:
+                yield Parameter(name, float(self.clocks[site]), "s", "", Kind.CLOCK, owner)
+            else:
+                group = f"site.{owner.name}.position"
+                yield Parameter(name, float(self.records[site, axis]), "m", group, Kind.SITE_POSITION, owner)
 
     def changed(self, values: Mapping[str, float]) -> "Network":
         """This network with those of `values` that are its parameters."""

@@ -8,17 +8,16 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
-from simkit.determination.builder import Estimator
-from simkit.determination.fitted_orbit import Snapshot, process_noise
+from simkit.determination.builder import ProblemBuilder
+from simkit.determination.estimators import process_noise
 from simkit.determination.motion import Dynamics
-from simkit.determination.outcome import Outcome
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.estimation.covariance import map_covariance
-from simkit.estimation.filters.sequential import FilterSolution
 from simkit.estimation.filters.smoother_interpolation import estimates_at
 from simkit.estimation.filters.system import linear_step
-from simkit.monte_carlo.trials import Experiment, Trial
+from simkit.monte_carlo.trials import Experiment, Fitted
 from simkit.scenario.models import with_duration
+from simkit.scenario.orbit_source import OrbitSource
 from simkit.simulation.dispersion import true_orbits
 from simkit.simulation.truth import TruthModel
 
@@ -34,46 +33,46 @@ class Forecast:
         longer = with_duration(scenario, self.t)
         self._truth = TruthModel(longer, (0.0, self.t))
         self._moves_orbit, self._noise = experiment.dispersion.moves_orbit, process_noise(scenario.estimate)
-        propagator, model = Estimator(longer, (0.0, self.t)).propagator, experiment.nominal.job.model
-        uncertain = (*model.names, *(parameter.name for parameter in experiment.considered))
+        propagator = ProblemBuilder(longer, (0.0, self.t), OrbitSource(longer)).first_guess().propagator
+        nominal = experiment.nominal.problem
+        uncertain = (*nominal.parameters, *(parameter.name for parameter in experiment.considered))
         names = (*STATE_NAMES, *(name for name in uncertain if name in propagator.parameters))
-        self._dynamics = Dynamics(propagator, names, model.assumed)
+        self._dynamics = Dynamics(propagator, names, nominal.dynamics.held)
 
-    def _mapped(self, beliefs: Sequence[Snapshot]) -> tuple[Floats, Floats]:
+    def _mapped(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats]:
         vectors, covariances = [], []
-        for belief in beliefs:
-            places = [belief.names.index(name) for name in self._dynamics.names]
-            vectors.append(belief.values[places])
-            covariances.append(belief.covariance[np.ix_(places, places)])
-        motion = self._dynamics.propagate(np.array(vectors), 0.0, np.array([self.t]), partials=True)
+        for joint in (fit.joint for fit in fits):
+            places = [joint.names.index(name) for name in self._dynamics.names]
+            vectors.append(joint.values[places])
+            covariances.append(joint.covariance[np.ix_(places, places)])
+        motion = self._dynamics.propagate_many(np.array(vectors), 0.0, np.array([self.t]), partials=True)
         assert motion.sensitivities is not None
         return motion.states[:, 0], map_covariance(np.array(covariances), motion.sensitivities[:, 0])
 
-    def _with_noise(self, trials: Sequence[Trial]) -> tuple[Floats, Floats]:
+    def _with_noise(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats]:
         """Onward from each filter's last estimate."""
-        states, covariances = np.full((len(trials), 6), np.nan), np.full((len(trials), 6, 6), np.nan)
-        for index, trial in enumerate(trials):
-            assert trial.job and isinstance(trial.outcome, Outcome)
-            run, names = trial.outcome.solution, trial.job.model.names
-            assert isinstance(run, FilterSolution)
+        states, covariances = np.full((len(fits), 6), np.nan), np.full((len(fits), 6, 6), np.nan)
+        for index, fit in enumerate(fits):
+            filtered, names = fit.solution.history, fit.problem.parameters
+            assert filtered
             dynamics = Dynamics(self._dynamics.propagator, names, self._dynamics.held, strict=True)
             step = partial(linear_step, dynamics, self._noise, len(names))
             try:
-                _, ahead = estimates_at(np.array([self.t]), run.times, run.filtered, run.smoothed, step)
+                _, ahead = estimates_at(np.array([self.t]), filtered, filtered, step)
             except OrbitEndedError:
                 continue
             states[index], covariances[index] = ahead.values[0, :6], ahead.covariances[0, :6, :6]
         return states, covariances
 
-    def follow(self, trials: Sequence[Trial], beliefs: Sequence[Snapshot]) -> tuple[Floats, Floats, Floats]:
+    def follow(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats, Floats]:
         """The true states (n, 6), the errors and their covariances. NaN where an orbit ends too soon."""
-        if not trials:
+        if not fits:
             return np.empty((0, 6)), np.empty((0, 6)), np.empty((0, 6, 6))
-        paths: Sequence[Trajectory | InputError] = [self._truth.trajectory] * len(trials)
+        paths: Sequence[Trajectory | InputError] = [self._truth.trajectory] * len(fits)
         if self._moves_orbit:
-            paths = true_orbits(self._truth, [trial.drawn for trial in trials])
+            paths = true_orbits(self._truth, [fit.trial.drawn for fit in fits])
         truths = np.array(
             [path.states(self.t)[0] if isinstance(path, Trajectory) else np.full(6, np.nan) for path in paths]
         )
-        states, covariances = self._with_noise(trials) if self._noise else self._mapped(beliefs)
+        states, covariances = self._with_noise(fits) if self._noise else self._mapped(fits)
         return truths, states - truths, np.where(np.isnan(states)[..., None], np.nan, covariances)

@@ -11,8 +11,9 @@ from simkit.core.files import write_text
 from simkit.core.streams import Streams
 from simkit.core.units import parse_unit
 from simkit.jobs.estimate import estimate
+from simkit.jobs.run import against_truth
 from simkit.monte_carlo.trials import Experiment
-from simkit.results.output import write_json
+from simkit.results.output import Contents
 from simkit.results.run import Run
 from simkit.results.simulation import Simulation
 from simkit.results.truth import Truth
@@ -53,10 +54,15 @@ class Replay(Run):
     def summary(self) -> str:
         return f"Trial {self.trial}: {self.estimate.summary(self.simulation.true_values)}"
 
-    def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        super().write_files(folder, formats)
-        drawn = {"format": TRIAL_FORMAT, "trial": self.trial, "true_values": self.simulation.true_values}
-        write_json(folder / "trial.json", drawn)
+    def contents(self) -> Contents:
+        yield from super().contents()
+        yield (
+            "trial.json",
+            {"format": TRIAL_FORMAT, "trial": self.trial, "true_values": self.simulation.true_values},
+        )
+
+    def export(self, folder: Path, formats: tuple[str, ...]) -> None:
+        super().export(folder, formats)
         note = f"# The estimator of trial {self.trial}: simkit estimate scenario.toml observations.csv\n"
         write_text(folder / "scenario.toml", note + _toml(self.estimate.scenario))
 
@@ -73,16 +79,16 @@ def replay(scenario: Scenario, trial: int, *, seed: int | None = None, method: s
     if isinstance(trial, bool) or not hasattr(trial, "__index__") or not 0 <= trial < MOST_DRAWS:
         raise InputError(f"The trial is {trial!r}; it must be a whole number from 0 to {MOST_DRAWS - 1}.")
     with collect_warnings() as warnings, scenario.blamed():
-        (drawn,) = Experiment(scenario).prepare([int(trial)])
-        if drawn.job is None or drawn.setting is None:
-            raise InputError(f"Trial {trial} has nothing to fit. {drawn.outcome}")
-        setting, solved = drawn.setting, drawn.job.model.solved
-        observations = setting.schedule.observations(Streams(scenario.seed, drawn.number))
-        truth = Truth.sample(scenario, setting.trajectory)
-        guesses = {
+        experiment = Experiment(scenario)
+        ((number, _, case, problem),) = experiment.prepare([int(trial)])
+        if isinstance(problem, InputError) or case is None:
+            raise InputError(f"Trial {trial} has nothing to fit. {problem}")
+        observations = case.schedule.observations(Streams(scenario.seed, number))
+        truth = Truth.sample(scenario, case.trajectory)
+        changes = {"estimate.initial": "orbit", "estimate.iterate": experiment.settings.iterate} | {
             f"estimate.guess.{parameter.name}": value / parse_unit(parameter.unit).factor
-            for parameter, value in zip(solved, drawn.job.problem.guess.tolist(), strict=True)
+            for parameter, value in zip(problem.layout.parameters, problem.guess.tolist(), strict=True)
         }
-        fitted = estimate(scenario.updated({**guesses, "estimate.initial": "orbit"}), observations)
-        simulation = Simulation(scenario, truth, observations, partial(dict, setting.true_values))
-        return Replay(scenario, simulation, fitted, tuple(warnings), trial=drawn.number)
+        simulation = Simulation(scenario, truth, observations, partial(dict, case.true_values))
+        fit = against_truth(estimate(scenario.updated(changes), observations), simulation)
+        return Replay(scenario, simulation, fit, tuple(warnings), trial=number)

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,14 @@ from typing import Any
 import pandas as pd
 
 from simkit.core.arrays import Floats
+from simkit.core.documents import read_json, write_json
+from simkit.core.errors import InputError
 from simkit.core.files import replacing
 from simkit.core.printing import printable, table
 from simkit.formats.tabular.saving import write_csv
 from simkit.parallel.store import Store, require_same_study
-from simkit.results.output import Result, manifest, write_json
+from simkit.results.output import Contents, Result
+from simkit.scenario.manifest import manifest
 from simkit.scenario.schema import Scenario
 
 MONTECARLO_FORMAT = 1
@@ -43,6 +46,24 @@ def batches(store: Store, count: int) -> Iterator[Any]:
     assert reached == count
 
 
+def read_study(path: Path, keys: Iterable[str] = ()) -> dict[str, Any]:
+    """The content of a montecarlo.json, which must have these keys."""
+    content = read_json(path, "a study", MONTECARLO_FORMAT, ("converged", *keys), "Run the study again.")
+    return {"scored": content["converged"]} | content  # earlier releases scored the trials that converged
+
+
+def read_trials(path: Path, columns: Sequence[str]) -> pd.DataFrame:
+    """Some columns of a trials.parquet."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with path.open("rb") as file:
+            return pq.ParquetFile(file).read(columns).select(columns).to_pandas()
+    except (pa.ArrowException, KeyError) as error:
+        raise InputError(f"{path} cannot be read: {str(error)[:200]}. Run the study again.") from None
+
+
 def _cell(value: Any) -> Any:
     """A swept value for a table: a list or a table becomes text."""
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | tuple | dict) else value
@@ -58,6 +79,8 @@ class MonteCarlo(Result):
     job = "montecarlo"
     trials: int
     converged: int
+    scored: int
+    recovered: int
     dof: int
     mean_nees: float
     nees_interval: list[float]
@@ -67,8 +90,10 @@ class MonteCarlo(Result):
     false_alarm: float
     convergence_rate: float
     coverage: Rows
-    mean_nis: float | None
-    nis_interval: list[float] | None
+    mean_nis: float | None = None
+    nis_interval: list[float] | None = None
+    innovation_correlation: float | None = None
+    along_arc: Rows = dataclasses.field(default_factory=list)
     parameters: list[str]
     units: list[str]
     considered: list[str]
@@ -167,7 +192,14 @@ class MonteCarlo(Result):
         blocks += [table(header, rows, left=2)] if rows else []
         return "\n\n".join([*blocks, self._sweep_table()] if self.sweep else blocks)
 
+    def contents(self) -> Contents:
+        yield "montecarlo.json", self.to_dict()
+        yield "trials.parquet", self.to_frame()
+        if self.sweep:
+            yield "sweep.csv", self.sweep_frame()
+
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
+        """The same as `contents`, but the trials are never all in memory."""
         import pyarrow.parquet as pq
 
         tables = self._tables()
@@ -175,7 +207,7 @@ class MonteCarlo(Result):
         with (
             replacing(folder / "trials.parquet") as temporary,
             temporary.open("wb") as file,
-            pq.ParquetWriter(file, first.schema, use_dictionary=["reason", "warnings"]) as writer,
+            pq.ParquetWriter(file, first.schema, use_dictionary=["method", "reason", "warnings"]) as writer,
         ):
             writer.write_table(first)
             for batch in tables:

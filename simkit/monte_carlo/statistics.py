@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.monte_carlo.real_time import CHECKPOINTS, COLUMNS
 
 SIGMAS = (1, 2, 3)
 EXPECTED_COVERAGE = tuple(math.erf(k / math.sqrt(2)) for k in SIGMAS)
@@ -104,19 +105,68 @@ class _Errors:
         ]
 
 
+class FilterTally:
+    """Sums over the columns of `simkit.monte_carlo.real_time`.
+
+    `free` counts the parameters with no prior. A gate cuts off the tail of the innovations, so their size
+    is not tested; and nothing is with consider parameters, of which a filter knows nothing as it runs.
+    """
+
+    def __init__(self, free: int, *, gated: bool, considers: bool) -> None:
+        self._free, self._gated, self._considers = free, gated, considers
+        self._sums, self._counts = np.zeros((2, len(COLUMNS)))
+        self._nis, self._innovations = 0.0, 0
+
+    def add(self, table: Any) -> None:
+        scores = np.array([table[name].to_numpy() for name in COLUMNS])
+        self._sums += np.nansum(scores, axis=1)
+        self._counts += np.count_nonzero(~np.isnan(scores), axis=1)
+        used = table["observations"].to_numpy() - table["rejected"].to_numpy()
+        self._innovations += int(used.sum())
+        self._nis += float(np.nansum(used * table["mean_nis"].to_numpy()))
+
+    def statistics(self, dof: int, chance: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """The keys of montecarlo.json that only a filter has, and its tests."""
+        with np.errstate(invalid="ignore"):
+            means = dict(zip(COLUMNS, (self._sums / self._counts).tolist(), strict=True))
+        counts, total = dict(zip(COLUMNS, self._counts.tolist(), strict=True)), max(self._innovations, 1)
+        count = counts["arc_t_s_1"]
+        low, high = (end / count for end in _chi_square_interval(count * dof, chance))
+        found: dict[str, Any] = {
+            "mean_nis": self._nis / total,
+            "innovation_correlation": means["innovation_correlation"],
+            "along_arc": [
+                {"t_s": means[f"arc_t_s_{k}"], "mean_nees": means[f"arc_nees_{k}"]} for k in CHECKPOINTS
+            ],
+        }
+        if self._considers:
+            return found, []
+        tests = []
+        for k in CHECKPOINTS:  # a diffuse prior is wider than the true errors, until the data outweigh it
+            least = 0.0 if self._free and k != CHECKPOINTS[-1] else low
+            tests.append(_test("along_arc", f"nees {k}", means[f"arc_nees_{k}"], least, high))
+        if counts["whiteness"]:
+            reach = math.sqrt(2 * math.log(2 / chance) / counts["whiteness"])  # Hoeffding's inequality
+            tests.append(_test("whiteness", "innovations", means["whiteness"], -reach, reach))
+        if not self._gated:  # a diffuse prior takes up one degree of freedom for each parameter
+            least = _chi_square_interval(max(total - count * self._free, 1), chance)[0]
+            found["nis_interval"] = [least / total, _chi_square_interval(total, chance)[1] / total]
+            tests.append(_test("mean", "nis", found["mean_nis"], *found["nis_interval"]))
+        return found, tests
+
+
 class Tally:
     """Takes the rows of a study in batches, and keeps eight bytes of each.
 
     `groups` maps the stem of each set of error and sigma columns to the units of its quantities.
-    `free` counts the parameters with no prior; `tests_nis` says whether the NIS should obey its law.
+    `filters` takes the columns that only a filter has.
     """
 
-    def __init__(self, groups: Mapping[str, Mapping[str, str]], free: int, tests_nis: bool) -> None:
+    def __init__(self, groups: Mapping[str, Mapping[str, str]], filters: FilterTally | None = None) -> None:
         self._errors = {stem: _Errors(units) for stem, units in groups.items()}
-        self.dof, self._free, self._tests_nis = len(groups[""]), free, tests_nis
-        self.trials = self.converged = self._innovations = 0
+        self.dof, self._filters = len(groups[""]), filters
+        self.trials = self.converged = self.scored = self.recovered = 0
         self._nees: list[Floats] = []
-        self._nis = 0.0
         self._origin: Floats | None = None  # near the mean error, so that a large bias costs no digits
         self._shifted = np.zeros(self.dof)
         self._products, self._formal = np.zeros((2, self.dof, self.dof))
@@ -134,10 +184,12 @@ class Tally:
                     self._failed.append(number)
             for message in filter(None, warnings.split("\n")):
                 self._warnings.add(number, message)
-        good = table.filter(table["converged"])
+        self.converged += int(table["converged"].to_numpy().sum())
+        self.recovered += int(table["recovered"].to_numpy().sum())
+        good = table.filter(np.isfinite(table["nees"].to_numpy()))
         if not len(good):
             return
-        self.converged += len(good)
+        self.scored += len(good)
         self._nees.append(np.array(good["nees"].to_numpy()))
         for stem, sums in self._errors.items():
             errors, sigmas = (
@@ -153,16 +205,14 @@ class Tally:
                 self._products += np.einsum("ki,kj->ij", shifted, shifted)
         flat = good["covariance"].combine_chunks().flatten().to_numpy()
         self._formal += flat.reshape(-1, self.dof, self.dof).sum(axis=0)
-        if "mean_nis" in good.column_names:
-            used = good["observations"].to_numpy() - good["rejected"].to_numpy()
-            self._innovations += int(used.sum())
-            self._nis += float((used * good["mean_nis"].to_numpy()).sum())
+        if self._filters:
+            self._filters.add(good)
 
     def _nees_tests(self, chance: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """The distribution of the NEES, and the share of errors within the 1, 2 and 3 sigma ellipsoids."""
         from scipy import special
 
-        count = self.converged
+        count = self.scored
         levels = np.sort(special.chdtr(self.dof, np.concatenate(self._nees)))  # uniform, if all is well
         steps = np.arange(count + 1) / count
         distance = float(max((steps[1:] - levels).max(), (levels - steps[:-1]).max()))
@@ -179,8 +229,9 @@ class Tally:
 
     def statistics(self, false_alarm: float) -> dict[str, Any]:
         """The numbers of montecarlo.json. The mean NEES has half of `false_alarm`; the rest share half."""
-        count, unknown = self.converged, [math.nan, math.nan]
+        count, unknown = self.scored, [math.nan, math.nan]
         others = 2 + len(SIGMAS) + 2 * sum(len(sums.units) for sums in self._errors.values())
+        others += len(CHECKPOINTS) + 1 if self._filters else 0
         chance = false_alarm / 2 / others
         rows = {stem: sums.rows(chance) for stem, sums in self._errors.items()}
         mean, interval, tests = math.nan, unknown, []
@@ -199,30 +250,28 @@ class Tally:
                 for row in members
                 for kind in ("bias", "ratio")
             ]
-        mean_nis = nis_interval = None
-        if total := self._innovations:
-            mean_nis = self._nis / total
-            if self._tests_nis:
-                # A stand-in prior is wider than the true errors, and takes up one degree of freedom each.
-                least = _chi_square_interval(max(total - count * self._free, 1), chance)[0]
-                nis_interval = [least / total, _chi_square_interval(total, chance)[1] / total]
-                tests.append(_test("mean", "nis", mean_nis, *nis_interval))
+        of_filters: dict[str, Any] = {}
+        if self._filters and count:
+            of_filters, more = self._filters.statistics(self.dof, chance)
+            tests += more
         predicted = self._errors["predicted_"].count if "predicted_" in self._errors else count
         with np.errstate(invalid="ignore", divide="ignore"):
             scatter = self._products - np.outer(self._shifted, self._shifted) / count
             formal, sample = self._formal / count, scatter / (count - 1)
         return {
             "trials": self.trials,
-            "converged": count,
+            "converged": self.converged,
+            "scored": count,
+            "recovered": self.recovered,
             "dof": self.dof,
             "mean_nees": mean,
             "nees_interval": interval,
-            "consistent": predicted == count == self.trials and all(test["passed"] for test in tests),
+            "consistent": predicted == self.converged == self.trials
+            and all(test["passed"] for test in tests),
             "false_alarm": false_alarm,
-            "convergence_rate": count / self.trials,
+            "convergence_rate": self.converged / self.trials,
             "coverage": coverage,
-            "mean_nis": mean_nis,
-            "nis_interval": nis_interval,
+            **of_filters,
             "parameters": list(self._errors[""].units),
             "units": list(self._errors[""].units.values()),
             "formal_covariance": formal,

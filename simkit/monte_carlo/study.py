@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from simkit.compiled.lanes import WIDTH
+from simkit.core.documents import write_json
 from simkit.core.errors import InputError, collect_warnings, located, warn
 from simkit.monte_carlo import verdict
 from simkit.monte_carlo.result import RESULTS, MonteCarlo, batches
 from simkit.monte_carlo.scoring import Scorer
-from simkit.monte_carlo.statistics import Tally
+from simkit.monte_carlo.statistics import FilterTally, Tally
 from simkit.monte_carlo.trials import Experiment
 from simkit.parallel.progress import progress_bar
 from simkit.parallel.store import Store, fingerprint, missing
 from simkit.parallel.workers import Workers, run_here
-from simkit.results.output import manifest, write_json
+from simkit.scenario.manifest import manifest
 from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
 
@@ -64,10 +65,10 @@ class _Study:
 
     def _result(self) -> MonteCarlo:
         scenario, scorer = self.scenario, self.scorer
-        free = int((~scorer.experiment.nominal.job.problem.prior.constrained).sum())
+        free = int((~scorer.experiment.nominal.problem.prior.constrained).sum())
         considered = [parameter.name for parameter in scorer.experiment.considered]
-        # A gate cuts off the tail of the innovations, and a filter knows nothing of consider parameters.
-        tally = Tally(scorer.groups, free, tests_nis=not (scenario.estimate.reject_sigma or considered))
+        filters = FilterTally(free, gated=bool(scenario.estimate.reject_sigma), considers=bool(considered))
+        tally = Tally(scorer.groups, filters if scorer.is_filter else None)
         for batch in batches(self.store, scenario.montecarlo.trials):
             tally.add(batch)
         found = tally.statistics(scenario.montecarlo.false_alarm)
@@ -78,7 +79,7 @@ class _Study:
             warn(message)
         return MonteCarlo(
             **found,
-            verdict=verdict.sentences(found),
+            verdict=verdict.sentences(found, diffuse=scorer.is_filter and free > 0),
             method=scenario.estimate.method,
             warnings=(*self.warnings, *raised),
             scenario=scenario,
@@ -119,7 +120,10 @@ def _row(changes: Mapping[str, Any], case: MonteCarlo, folder: str) -> dict[str,
 
     return {
         **changes,
-        **{key: getattr(case, key) for key in ("trials", "converged", "dof", "mean_nees", "consistent")},
+        **{
+            key: getattr(case, key)
+            for key in ("trials", "converged", "recovered", "dof", "mean_nees", "consistent")
+        },
         "nees_low": case.nees_interval[0],
         "nees_high": case.nees_interval[1],
         "position_rms_m": length(case.epoch_errors, "rms_error"),

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from simkit.core.printing import number
+
 _PLACES = {"radial": "radially", "along_track": "along track", "cross_track": "across track"}
 _MOST_NAMED, _MOST_NUMBERS = 3, 10
 _FEW_TRIALS = 16  # with fewer, sigmas that are half what they should be can pass
@@ -14,7 +16,7 @@ def _factor(ratio: float) -> str:
     size, sense = (ratio, "small") if ratio > 1 else (1 / max(ratio, 1e-300), "large")
     if size < 1.5:
         return f"{size:.2f} times too {sense}"
-    return f"{size:.{1 if size < 20 else 0}f} times too {sense}"
+    return f"{number(size, 2)} times too {sense}"
 
 
 def _outside(row: Mapping[str, Any], key: str) -> bool:
@@ -42,15 +44,17 @@ def _faults(rows: list[dict[str, Any]], places: Mapping[str, str], lead: str) ->
 
 
 def _headline(found: Mapping[str, Any], passed: bool) -> str:
-    trials, converged = found["trials"], found["converged"]
+    trials = found["trials"]
     if found["consistent"] and trials < _FEW_TRIALS:
         return f"No fault was found, but {trials} trial(s) are too few to vouch for the covariance."
     if found["consistent"]:
-        return f"The covariance can be believed: all {trials} trials converged, and every test passed."
-    if not converged:
+        restarted = f" ({found['recovered']} only after a restart)" if found["recovered"] else ""
+        converged = f"all {trials} trials converged{restarted}"
+        return f"The covariance can be believed: {converged}, and every test passed."
+    if not found["scored"]:
         return f"The estimator cannot be judged: none of the {trials} trials converged."
     if passed:
-        return "The estimator is not consistent: some trials gave no result, though the rest pass every test."
+        return "The estimator is not consistent: some trials failed, though every test passed."
     failed = sum(not test["passed"] for test in found["tests"])
     return f"The covariance cannot be believed: {failed} of {len(found['tests'])} tests failed."
 
@@ -83,21 +87,57 @@ def _of_nis(mean: float, interval: list[float] | None) -> str:
     return f"The mean NIS is {mean:.4f}, {side} its interval of {interval[0]:.4f} to {interval[1]:.4f}."
 
 
+def _of_filter(found: Mapping[str, Any]) -> Iterator[str]:
+    yield _of_nis(found["mean_nis"], found.get("nis_interval"))
+    tests = [test for test in found["tests"] if test["test"] == "along_arc"]
+    if not tests:
+        yield "The filter is not tested along the arc, where it knows nothing of the consider parameters."
+    elif failed := [pair for pair in zip(tests, found["along_arc"], strict=True) if not pair[0]["passed"]]:
+        test, when = max(failed, key=lambda pair: abs(math.log(max(pair[0]["value"] / found["dof"], 1e-300))))
+        yield (
+            f"As it ran, the filter's error did not match its own covariance at {len(failed)} of "
+            f"{len(tests)} times. At {when['t_s'] / 3600:.3g} h the mean NEES is {test['value']:.4g}: "
+            f"sigmas are {_factor(math.sqrt(test['value'] / found['dof']))}."
+        )
+    else:
+        yield f"As it ran, the filter's error matched its own covariance at all {len(tests)} times tested."
+    for test in found["tests"]:
+        if test["test"] == "whiteness":
+            yield (
+                f"Its innovations are {'white' if test['passed'] else 'not white'}: the correlation of each "
+                f"with the next is {found['innovation_correlation']:+.3f}."
+            )
+
+
 def counted(entry: Mapping[str, Any], total: int) -> str:
     """One kind of message, with how often it came."""
     return f"In {entry['count']} of {total} trials, such as trial {entry['first']}: {entry['message']}"
 
 
-def sentences(found: Mapping[str, Any]) -> list[str]:
-    """The verdict first, and then its grounds."""
-    trials, converged = found["trials"], found["converged"]
+def _of_failures(found: Mapping[str, Any]) -> Iterator[str]:
+    trials, failed = found["trials"], found["trials"] - found["converged"]
+    numbers = ", ".join(map(str, found["failed"][:_MOST_NUMBERS])) + " and more" * (failed > _MOST_NUMBERS)
+    if diverged := found["scored"] - found["converged"]:
+        yield f"{failed} trials failed: {numbers}. The statistics include {diverged} of them, however bad."
+    else:
+        yield f"{failed} trials failed, and are not in the statistics: {numbers}."
+    yield from (counted(entry, trials).rstrip(".") + "." for entry in found["failures"][:_MOST_NAMED])
+
+
+def sentences(found: Mapping[str, Any], *, diffuse: bool) -> list[str]:
+    """The verdict first, and then its grounds. `diffuse` says that a filter had no full prior."""
+    trials = found["trials"]
     said = [_headline(found, all(test["passed"] for test in found["tests"]))]
-    if converged < trials:
-        numbers = ", ".join(map(str, found["failed"][:_MOST_NUMBERS]))
-        more = " and more" if trials - converged > _MOST_NUMBERS else ""
-        said.append(f"{trials - converged} trials failed, and are not in the statistics: {numbers}{more}.")
-        said += [counted(entry, trials).rstrip(".") + "." for entry in found["failures"][:_MOST_NAMED]]
-    if not converged:
+    if found["recovered"]:
+        said.append(
+            f"{found['recovered']} of {trials} trials were recovered by a restart from another first guess. "
+            "Set estimate.recovery = false to judge the method without that help."
+        )
+    if diffuse:
+        said.append("There is no full prior, so each filter started from a least-squares fit of its data.")
+    if found["converged"] < trials:
+        said += _of_failures(found)
+    if not found["scored"]:
         return said
     if found["considered"]:
         said.append(f"The covariance judged is the one that considers {', '.join(found['considered'])}.")
@@ -115,8 +155,8 @@ def sentences(found: Mapping[str, Any]) -> list[str]:
         said += on_axes(found["predicted_errors"], lead)
         if found["unpredicted"]:
             said.append(f"{found['unpredicted']} trials have no prediction: their orbits end too soon.")
-    if found["mean_nis"] is not None:
-        said.append(_of_nis(found["mean_nis"], found["nis_interval"]))
+    if "mean_nis" in found:
+        said += _of_filter(found)
     if found["consistent"]:
         low, high = found["errors"][0]["ratio_interval"]
         said.append(

@@ -11,9 +11,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from simkit.core.documents import write_json
 from simkit.core.errors import InputError
 from simkit.core.files import replacing
-from simkit.results.output import write_json
+from simkit.scenario.manifest import read_manifest
 
 PART_FORMAT = 1
 _PART = re.compile(r"part-(\d{10})-(\d{10})\.parquet")
@@ -29,9 +30,9 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         scenario[table] = {key: value for key, value in scenario[table].items() if key not in free}
     return {
         "the command": manifest["job"],
+        **{f"the version of {name}": version for name, version in manifest["versions"].items()},
         **{f"the scenario's {key!r}": value for key, value in scenario.items()},
         "the content of an input file": manifest["inputs"],
-        **{f"the version of {name}": version for name, version in manifest["versions"].items()},
     }
 
 
@@ -52,7 +53,7 @@ def require_same_study(folder: Path, manifest: Mapping[str, Any], results: Itera
             )
         return
     try:
-        theirs = _identity(json.loads(path.read_text(encoding="utf-8")))
+        theirs = _identity(read_manifest(path))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is not a manifest of this version of simkit. {_OTHER_FOLDER}") from None
     ours = json.loads(json.dumps(_identity(manifest)))
@@ -87,7 +88,7 @@ def encode(columns: Any, study: str, *, compact: bool = True) -> bytes:
 
 
 def missing(done: Iterable[range], count: int) -> list[range]:
-    """The stretches of range(count) that no part covers."""
+    """The spans of range(count) that no part covers."""
     gaps, reached = [], 0
     for part in [*sorted(done, key=lambda part: part.start), range(count, count + 1)]:
         if reached < min(part.start, count):

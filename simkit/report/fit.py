@@ -1,24 +1,22 @@
-"""A saved fit, and the statistics by which it is judged."""
+"""A saved fit, as its charts and its verdict need it."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, located
 from simkit.core.units import parse_unit
-from simkit.dynamics.elements import rtn_rotation
 from simkit.dynamics.ephemeris import STATE_COLUMNS
-from simkit.estimation.covariance import correlations, is_positive_definite, nees
 from simkit.measurements.observables import COMPONENTS
 from simkit.report.saved import Saved
-from simkit.results.record import ESTIMATE_FORMAT
+from simkit.results import findings
+from simkit.results.estimate_file import numbers, read_record
 
 RTN = {"r": "radial", "t": "transverse", "n": "normal"}
-_KEYS = ("converged", "reason", "method", "parameters", "units", "values", "sigmas", "covariance")
-_MORE_KEYS = ("first_guess", "state", "rms", "iterations")
+_KEYS = ("reason", "method", "units", "sigmas", "first_guess", "state", "rms", "iterations")
 
 
 class SavedFit:
@@ -26,7 +24,7 @@ class SavedFit:
 
     def __init__(self, saved: Saved) -> None:
         self.saved = saved
-        self.record = saved.document("estimate.json", ESTIMATE_FORMAT, _KEYS + _MORE_KEYS)
+        self.record = saved.content("estimate.json", partial(read_record, keys=_KEYS))
         self.converged: bool = self.record["converged"] is True
         self.names: list[str] = self.record["parameters"]
         self.covariance = self.numbers("covariance", len(self.names), len(self.names))
@@ -40,11 +38,8 @@ class SavedFit:
 
     def numbers(self, key: str, *shape: int) -> Floats:
         """An array of the record, with NaN for null."""
-        try:
-            return np.array(self.record[key], float).reshape(shape or len(self.names))
-        except (TypeError, ValueError):
-            path = self.saved.path("estimate.json")
-            raise InputError(f"{path} is damaged: {key!r} has the wrong shape. Run the job again.") from None
+        with located(f"{self.saved.name}: estimate.json"):
+            return numbers(self.record[key], shape or (len(self.names),), key, finite=False)
 
     @property
     def is_filter(self) -> bool:
@@ -52,7 +47,7 @@ class SavedFit:
 
     @property
     def has_covariance(self) -> bool:
-        return is_positive_definite(self.covariance) and is_positive_definite(correlations(self.covariance))
+        return findings.of_covariance(self.covariance) is None
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
@@ -62,7 +57,7 @@ class SavedFit:
             table = self.saved.table("parameters.csv", columns, ["consider sigma"]).set_index("parameter")
             if list(table.index) != self.names:
                 raise InputError(
-                    f"parameters.csv and estimate.json in {self.saved.folder} differ. Run it again."
+                    f"parameters.csv and estimate.json in {self.saved.name} differ. Run it again."
                 )
             return table
         units = [unit.replace("rad", "deg") for unit in self.record["units"]]
@@ -84,31 +79,15 @@ class SavedFit:
         return [name for name in COMPONENTS if name in self.residuals["type"].cat.categories]
 
     @cached_property
-    def series(self) -> pd.DataFrame:
-        """By site and type: rows used and rejected, and of those used the mean, RMS and RMS over sigma."""
+    def series(self) -> list[findings.SeriesStatistics]:
         rows = self.residuals
-        used = ~rows["rejected"].to_numpy(bool)
-        kept = np.where(used, rows["residual"], 0.0)
-        with np.errstate(all="ignore"):
-            terms = {"mean": kept, "rms": kept**2, "ratio": (kept / rows["sigma"].to_numpy()) ** 2}
-        table = pd.DataFrame({"used": used, "rejected": ~used, "unknown": np.isnan(kept), **terms})
-        sums = table.groupby([rows["site"], rows["type"]], observed=True).sum()
-        count = sums["used"].where((sums["used"] > 0) & (sums["unknown"] == 0))
-        return sums[["used", "rejected"]].assign(
-            mean=sums["mean"] / count, rms=(sums["rms"] / count) ** 0.5, ratio=(sums["ratio"] / count) ** 0.5
-        )
+        columns = (rows[name].to_numpy() for name in ("residual", "sigma", "rejected"))
+        return findings.series_statistics(rows["site"].array, rows["type"].array, *columns)
 
     @property
-    def weighted_rms(self) -> float:
-        series = self.series[self.series["used"] > 0]
-        squares = (series["used"] * series["ratio"] ** 2).sum(skipna=False)
-        return float(np.sqrt(squares / series["used"].sum())) if len(series) else np.nan
-
-    def nees(self) -> tuple[float, int]:
-        """e' P^-1 e over the parameters whose truth is known, and their number. It needs `has_covariance`."""
-        scaled = (self.parameters["error"] / self.parameters["sigma"]).to_numpy()
-        known = np.isfinite(scaled)
-        return float(nees(scaled[known], correlations(self.covariance)[known][:, known])), int(known.sum())
+    def scaled_errors(self) -> Floats:
+        """Each parameter's error over its sigma; NaN where its truth is unknown."""
+        return np.asarray(self.parameters.get("error", np.nan) / self.parameters["sigma"])
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -118,11 +97,10 @@ class SavedFit:
         table = self.saved.table("history.csv", ["t_s", *STATE_COLUMNS, *sigmas], further)
         if not self.saved.has("truth.csv"):
             return table
-        true = pd.merge_asof(table[["t_s"]], self.saved.truth, on="t_s", direction="nearest", tolerance=2e-9)
-        states = table[STATE_COLUMNS].to_numpy()
-        errors = np.einsum(
-            "kij,kj->ik", rtn_rotation(states), (states - true[STATE_COLUMNS].to_numpy())[:, :3]
+        fitted, true = (
+            (own["t_s"].to_numpy(), own[STATE_COLUMNS].to_numpy()) for own in (table, self.saved.truth)
         )
+        errors = findings.rtn_errors(*fitted, *true).T
         return table.assign(**{f"error_{axis}_m": row for axis, row in zip(RTN, errors, strict=True)})
 
     def epoch_error(self) -> Floats | None:

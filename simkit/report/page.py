@@ -10,12 +10,12 @@ import jinja2
 
 from simkit.core.errors import InputError
 from simkit.core.files import write_text
-from simkit.core.printing import printable
+from simkit.core.printing import number, printable
 from simkit.report import tables, verdict
 from simkit.report.chart import WIDTH, Chart, LeftOut, NotApplicable
 from simkit.report.charts import forces, orbit, residuals, tracking, trials, uncertainty
 from simkit.report.saved import Saved, Source, opened
-from simkit.report.scales import number, time_unit
+from simkit.report.scales import time_unit
 from simkit.report.svg import to_svg
 
 Parts = Mapping[str, Callable[[Saved], Chart | tables.TextTable]]
@@ -95,13 +95,15 @@ def _shown(value: object) -> str:
 def render(saved: Saved) -> str:
     if saved.job not in _LAYOUTS:
         raise InputError(
-            f"{saved.folder} holds the results of {saved.job!r}, which has no report. "
+            f"{saved.name} holds the results of {saved.job!r}, which has no report. "
             f"These have one: {', '.join(_LAYOUTS)}."
         )
     layout, duration = _LAYOUTS[saved.job], saved.scenario["time"]["duration"]
     left_out: dict[str, list[str]] = {}
     sections = {title: _items(saved, parts, left_out) for title, parts in layout.sections.items()}
     size, symbol = time_unit(duration)
+    judged = layout.judge(saved)
+    found = {finding.text for finding in judged.findings}  # a job issues the doubtful ones as warnings too
     engine = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -114,7 +116,8 @@ def render(saved: Saved) -> str:
         manifest=saved.manifest,
         scenario=saved.scenario,
         duration=f"{number(duration / size, 4)} {symbol}",
-        verdict=layout.judge(saved),
+        verdict=judged,
+        warnings=[text for text in saved.manifest["warnings"] if text not in found],
         sections={title: items for title, items in sections.items() if items},
         left_out=left_out,
         width=WIDTH,

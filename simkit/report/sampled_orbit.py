@@ -8,11 +8,12 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU
+from simkit.core.printing import number
 from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.measurements.sites import Site
 from simkit.report.chart import LeftOut
 from simkit.report.saved import Saved
-from simkit.report.scales import number, time_unit
+from simkit.report.scales import time_unit
 from simkit.scenario.models import environment_of
 from simkit.scenario.schema import Scenario
 

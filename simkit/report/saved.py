@@ -1,11 +1,9 @@
 """A folder of results, read back. Only the files that its manifest lists belong to it."""
 
-import json
-import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,29 +11,56 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from simkit.core.documents import as_stored
 from simkit.core.errors import InputError, SimkitWarning
 from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.formats.tabular.saving import unguard
 from simkit.report.chart import NotApplicable
 from simkit.results.output import Result
-from simkit.scenario.loading import MANIFEST_FORMAT
+from simkit.scenario.manifest import manifest, read_manifest
 
 Source: TypeAlias = Result | str | Path
 _TEXT_COLUMNS, _FLAG_COLUMNS = ("site", "type", "parameter", "unit"), ("rejected",)
 _REMEDY = "Run the job again."
 
 
-class Saved:
-    """The files of one job, each read when it is first needed."""
+def _read_csv(path: Path, columns: Sequence[str], optional: Sequence[str]) -> pd.DataFrame:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        header = file.readline().rstrip("\n").split(",")
+    chosen = [*columns, *(column for column in optional if column in header)]
+    types = dict.fromkeys(chosen, pa.float64()) | dict.fromkeys(_FLAG_COLUMNS, pa.bool_())
+    types |= dict.fromkeys(_TEXT_COLUMNS, pa.dictionary(pa.int32(), pa.string()))
+    try:
+        frame = csv.read_csv(
+            path,
+            parse_options=csv.ParseOptions(newlines_in_values=True),
+            convert_options=csv.ConvertOptions(column_types=types, include_columns=chosen),
+        ).to_pandas()
+    except pa.ArrowException as error:
+        raise InputError(f"{path} cannot be read: {str(error)[:200]}. {_REMEDY}") from None
+    for column in set(chosen) & set(_TEXT_COLUMNS):
+        frame[column] = frame[column].cat.rename_categories(unguard)
+    return frame
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        if not (folder / "manifest.json").is_file():
-            raise InputError(f"There is no manifest.json in {folder}. Name a folder that simkit wrote.")
-        keys = "job", "scenario", "seed", "warnings", "versions", "inputs"
-        self.manifest = self._json(folder / "manifest.json", MANIFEST_FORMAT, keys)
+
+class Saved:
+    """The files of one job: in a folder, each read when it is needed, or as a result would write them."""
+
+    def __init__(self, source: Source) -> None:
+        self._contents: dict[str, Any] = {}
+        if isinstance(source, Result):
+            self.name, self._contents = "The result", dict(source.contents())
+            described = manifest(source.scenario, source.job, source.warnings, source.inputs)
+            self.manifest: dict[str, Any] = {**described, "files": sorted(self._contents)}
+        elif isinstance(source, str | Path):
+            self.name, path = str(source), Path(source) / "manifest.json"
+            if not path.is_file():
+                raise InputError(f"There is no manifest.json in {source}. Name a folder that simkit wrote.")
+            self.manifest = read_manifest(path, ("job", "seed", "warnings", "versions", "inputs"))
+        else:
+            raise InputError(f"Expected a result or a folder of results; got {type(source).__name__}.")
         if self.manifest.get("complete") is False:
-            raise InputError(f"The study in {folder} is unfinished. Run its command again to resume it.")
+            raise InputError(f"The study in {source} is unfinished. Run its command again to resume it.")
         self.job: str = self.manifest["job"]
         self.scenario: dict[str, Any] = self.manifest["scenario"]
         self.readings: dict[type, object] = {}  # what other classes have made of the files
@@ -43,51 +68,23 @@ class Saved:
     def has(self, name: str) -> bool:
         return name in self.manifest.get("files", ())
 
-    def path(self, name: str) -> Path:
+    def content(self, name: str, read: Callable[[Path], Any]) -> Any:
+        """What a file holds; `read` is its reader."""
         if not self.has(name):
             raise NotApplicable(f"This needs {name}, which is not among the results of `{self.job}`.")
-        if not (self.folder / name).is_file():
-            raise InputError(f"{self.folder / name} is missing, though the manifest lists it. {_REMEDY}")
-        return self.folder / name
-
-    @staticmethod
-    def _json(path: Path, version: int, keys: Sequence[str]) -> dict[str, Any]:
-        try:
-            content = json.loads(path.read_bytes())
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not valid JSON: {str(error)[:200]}. {_REMEDY}") from None
-        found = content.get("format") if isinstance(content, dict) else None
-        if found != version:
-            raise InputError(
-                f"{path} has format {found!r}, and this simkit reads format {version}. "
-                "Use the simkit that wrote it, or run the job again."
-            )
-        if missing := [key for key in keys if key not in content]:
-            raise InputError(f"{path} has no {missing[0]!r}. {_REMEDY}")
-        return dict(content)
-
-    def document(self, name: str, version: int, keys: Sequence[str]) -> dict[str, Any]:
-        """A JSON file, which must have this format version and these keys."""
-        return self._json(self.path(name), version, keys)
+        if (held := self._contents.get(name)) is not None:
+            return as_stored(held) if isinstance(held, Mapping) else held
+        if not (path := Path(self.name) / name).is_file():
+            raise InputError(f"{path} is missing, though the manifest lists it. {_REMEDY}")
+        return read(path)
 
     def table(self, name: str, columns: Sequence[str], optional: Sequence[str] = ()) -> pd.DataFrame:
         """Some columns of a CSV file, and those of `optional` that it has. Text comes as categories."""
-        path = self.path(name)
-        with path.open(encoding="utf-8", errors="replace") as file:
-            header = file.readline().rstrip("\n").split(",")
-        chosen = [*columns, *(column for column in optional if column in header)]
-        types = dict.fromkeys(chosen, pa.float64()) | dict.fromkeys(_FLAG_COLUMNS, pa.bool_())
-        types |= dict.fromkeys(_TEXT_COLUMNS, pa.dictionary(pa.int32(), pa.string()))
-        try:
-            frame = csv.read_csv(
-                path,
-                parse_options=csv.ParseOptions(newlines_in_values=True),
-                convert_options=csv.ConvertOptions(column_types=types, include_columns=chosen),
-            ).to_pandas()
-        except pa.ArrowException as error:
-            raise InputError(f"{path} cannot be read: {str(error)[:200]}. {_REMEDY}") from None
-        for column in set(chosen) & set(_TEXT_COLUMNS):
-            frame[column] = frame[column].cat.rename_categories(unguard)
+        whole = self.content(name, partial(_read_csv, columns=columns, optional=optional))
+        frame = whole.filter([*columns, *optional])
+        for column in set(frame) & set(_TEXT_COLUMNS):  # in the order in which they first appear
+            codes, texts = pd.factorize(frame[column])
+            frame[column] = pd.Categorical.from_codes(codes, list(texts))
         return frame
 
     @cached_property
@@ -108,14 +105,7 @@ class Saved:
 
 @contextmanager
 def opened(source: Source) -> Iterator[Saved]:
-    """A folder, or a result by way of a temporary one, so that both give the same picture."""
+    """A folder or a result, within a block that keeps quiet about what the job has already warned of."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SimkitWarning)  # the job issued these, and the manifest has them
-        if isinstance(source, str | Path):
-            yield Saved(Path(source))
-        elif isinstance(source, Result):
-            with tempfile.TemporaryDirectory() as folder:
-                source.save(folder)
-                yield Saved(Path(folder))
-        else:
-            raise InputError(f"Expected a result or a folder of results; got {type(source).__name__}.")
+        warnings.simplefilter("ignore", SimkitWarning)
+        yield Saved(source)

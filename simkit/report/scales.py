@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simkit.core.arrays import Floats
+from simkit.core.printing import number
 
 Ticks = Sequence[tuple[float, str]]
 
@@ -30,26 +31,6 @@ class Axis(NamedTuple):
     def unlabelled(self) -> "Axis":
         """For a subplot that shares this axis with the one below."""
         return self._replace(label="", ticks=[(value, "") for value, _ in self.ticks])
-
-
-def number(value: float, digits: int = 3) -> str:
-    """A number for reading: plain from 0.0001 to a million, and else with an exponent."""
-    if not math.isfinite(value):
-        return "-"
-    rounded = float(f"{value:.{digits}g}")
-    if rounded == 0 or 1e-4 <= abs(rounded) < 1e6:
-        return np.format_float_positional(rounded + 0.0, trim="-")
-    return np.format_float_scientific(rounded, trim="-", exp_digits=1).replace("e+", "e")
-
-
-def ratio(value: float) -> str:
-    """A number that should be near 1, with the digits that show how near."""
-    return f"{value:.3f}" if 0.1 <= value < 10 else number(value)
-
-
-def counted(count: int, noun: str) -> str:
-    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
-    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -1,14 +1,13 @@
 """A saved Monte Carlo study."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
-from simkit.monte_carlo.result import MONTECARLO_FORMAT
+from simkit.monte_carlo import result
 from simkit.report.chart import LeftOut, NotApplicable
 from simkit.report.saved import Saved
 
@@ -20,27 +19,20 @@ _KEYS = (
 
 def read_study(saved: Saved) -> dict[str, Any]:
     """montecarlo.json."""
-    return saved.document("montecarlo.json", MONTECARLO_FORMAT, _KEYS)
+    return dict(saved.content("montecarlo.json", partial(result.read_study, keys=_KEYS)))
 
 
 def with_statistics(saved: Saved) -> dict[str, Any]:
     study = read_study(saved)
-    if not study["converged"]:
+    if not study["scored"]:
         raise LeftOut("No trial converged.")
     return study
 
 
 def trial_columns(saved: Saved, names: Sequence[str]) -> Floats:
-    """Some columns (k, n) of trials.parquet, for the trials that converged."""
-    from pyarrow import parquet
-
-    path = saved.path("trials.parquet")
-    try:
-        with path.open("rb") as file:
-            table = parquet.ParquetFile(file).read(["converged", *names])
-        return np.array([table[name].to_numpy() for name in names])[:, table["converged"].to_numpy()]
-    except (pa.ArrowException, KeyError) as error:
-        raise InputError(f"{path} cannot be read: {str(error)[:200]}. Run the job again.") from None
+    """Some columns (k, n) of trials.parquet, for the trials that were scored."""
+    table = saved.content("trials.parquet", partial(result.read_trials, columns=list({"nees", *names})))
+    return np.asarray(table.dropna(subset="nees")[list(names)].to_numpy().T)
 
 
 def error_rows(study: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simkit.core.printing import beside_sigma
+from simkit.core.printing import beside_sigma, number, ratio, site_name
 from simkit.measurements.observables import TYPE_UNITS
-from simkit.report.charts.sites import site_name
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
-from simkit.report.scales import number, ratio
 from simkit.report.study import error_rows, sweep_cases, with_statistics
 
 MOST_ROWS = 200
@@ -50,7 +48,7 @@ def residual_statistics(saved: Saved) -> TextTable:
         caption += (
             f" These are the worst {MOST_ROWS} of {len(series):,} rows; residuals.csv has all of the data."
         )
-        series = series.sort_values("ratio", ascending=False, na_position="first", kind="stable")[:MOST_ROWS]
+        series = sorted(series, key=lambda each: -np.nan_to_num(each.ratio, nan=np.inf))[:MOST_ROWS]
     rows = [
         (
             site_name(site),
@@ -62,7 +60,7 @@ def residual_statistics(saved: Saved) -> TextTable:
             number(rms),
             ratio(scaled),
         )
-        for (site, kind), used, rejected, mean, rms, scaled in series.itertuples()
+        for site, kind, used, rejected, mean, rms, scaled in series
     ]
     return TextTable(
         caption, ["site", "type", "unit", "used", "rejected", "mean", "RMS", "RMS / sigma"], rows, 3
@@ -85,7 +83,7 @@ def trial_errors(saved: Saved) -> TextTable:
     ]
     header = ["", "unit", "mean error", "RMS error", "RMS sigma", *(f"% in {k} sigma" for k in (1, 2, 3))]
     return TextTable(
-        "Of the trials that converged. The shares should be near 68.3, 95.4 and 99.7 %.", header, rows, 2
+        "Of the trials that were scored. The shares should be near 68.3, 95.4 and 99.7 %.", header, rows, 2
     )
 
 

@@ -1,7 +1,7 @@
-"""Reading estimate.json."""
+"""estimate.json: the part that describes the orbit, as it is written, and the file's one reader."""
 
-import json
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +9,81 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from simkit.core.arrays import Floats
+from simkit.core.documents import read_json
 from simkit.core.errors import InputError, located
 from simkit.core.parameters import STATE_NAMES
-from simkit.core.text import read_text
 from simkit.determination.fitted_orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
+from simkit.estimation.covariance import is_positive_definite, standard_deviations
 from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES
 from simkit.estimation.prior import Prior
 from simkit.formats.tle import check_elements
-from simkit.results.record import ESTIMATE_FORMAT
 from simkit.scenario.schema import Scenario
 
+ESTIMATE_FORMAT = 1
 _REMEDY = "Name the estimate.json of a fit, as simkit wrote it."
 
 
-def _numbers(given: Any, shape: tuple[int, ...], key: str) -> Floats:
+def _snapshot_record(snapshot: Snapshot) -> dict[str, Any]:
+    return {
+        "parameters": snapshot.names,
+        "values": snapshot.values,
+        "sigmas": standard_deviations(snapshot.covariance),
+        "covariance": snapshot.covariance,
+    }
+
+
+def _shape(orbit: FittedOrbit) -> dict[str, Any]:
+    """The uncertainty of the state at the epoch, as far as the fit left one."""
+    covariance = orbit.initial.covariance[:6, :6]
+    found: dict[str, Any] = {"rtn_covariance": None, "rtn_sigmas": None, "ellipsoid": None}
+    if np.isfinite(covariance).all() and np.cross(orbit.state[:3], orbit.state[3:]).any():
+        turned = orbit.rtn_covariance
+        found |= {"rtn_covariance": turned, "rtn_sigmas": standard_deviations(turned)}
+    if is_positive_definite(covariance[:3, :3]):
+        found["ellipsoid"] = dataclasses.asdict(orbit.ellipsoid())
+    return found
+
+
+def orbit_record(orbit: FittedOrbit) -> dict[str, Any]:
+    """The keys from which `read_estimate` makes the orbit again, with some that follow from them."""
+    own = Snapshot(0.0, orbit.parameters, orbit.values, orbit.covariance)
+    content = {"frame": "GCRF", **_snapshot_record(own), "state": orbit.state, **_shape(orbit)}
+    if final := orbit.final:
+        when = time.format_time(int(time.after(orbit.epoch, final.t)))
+        content["final"] = {
+            "epoch": when,
+            "t_s": final.t,
+            "state": final.values[:6],
+            **_snapshot_record(final),
+        }
+    if orbit.elements:
+        epoch = time.format_time(orbit.elements.epoch)
+        content["mean_elements"] = dataclasses.asdict(orbit.elements) | {"epoch": epoch}
+    coverage = [
+        each._asdict() | {"first": time.format_time(each.first), "last": time.format_time(each.last)}
+        for each in orbit.coverage
+    ]
+    return content | {"coverage": coverage, "held": orbit.held, "dynamics": orbit.dynamics}
+
+
+def read_record(path: Path, keys: Iterable[str] = ()) -> dict[str, Any]:
+    """The content of an estimate.json, converged or not, which must also have these keys."""
+    needed = ("converged", "epoch", "parameters", "values", "covariance", *keys)
+    content = read_json(path, "an estimate", ESTIMATE_FORMAT, needed, _REMEDY)
+    if (frame := content.get("frame", "GCRF")) != "GCRF":
+        raise InputError(f"{path}: Its frame is {frame!r}, and an estimate must be in GCRF. {_REMEDY}")
+    return content
+
+
+def numbers(given: Any, shape: tuple[int, ...], key: str, *, finite: bool = True) -> Floats:
+    """An array of the record. Unless it must be `finite`, null is NaN."""
     try:
-        array = np.array(given)
-    except ValueError:
+        array = np.array(given, None if finite else float)
+    except (TypeError, ValueError):
         array = np.empty(0)
-    if array.dtype.kind not in "fi" or array.shape != shape or not np.isfinite(array).all():
+    if array.dtype.kind not in "fi" or array.shape != shape or (finite and not np.isfinite(array).all()):
         raise InputError(f"{key!r} must hold {' by '.join(map(str, shape)) or 1} finite number(s). {_REMEDY}")
     return array.astype(np.float64)
 
@@ -41,28 +95,10 @@ def _snapshot(t: float, names: Any, values: Any, covariance: Any) -> Snapshot:
         raise InputError(f"'parameters' names one twice. {_REMEDY}")
     n = len(names)
     found = Snapshot(
-        t, tuple(names), _numbers(values, (n,), "values"), _numbers(covariance, (n, n), "covariance")
+        t, tuple(names), numbers(values, (n,), "values"), numbers(covariance, (n, n), "covariance")
     )
     Prior.from_covariance(found.values, found.covariance, names=names)  # for its checks
     return found
-
-
-def _check_heading(content: Any) -> None:
-    needed = ("format", "converged", "epoch", "parameters", "values", "covariance")
-    version = content.get("format") if isinstance(content, dict) else None
-    if isinstance(version, int) and version > ESTIMATE_FORMAT:
-        raise InputError(f"It has format {version}, which needs a newer simkit. Upgrade, or fit again.")
-    if missing := [key for key in needed if not isinstance(content, dict) or key not in content]:
-        raise InputError(f"It is not an estimate, for it has no {missing[0]!r}. {_REMEDY}")
-    if version != ESTIMATE_FORMAT:
-        raise InputError(f"Its format, {version!r}, is not one that simkit writes. {_REMEDY}")
-    if content["converged"] is not True:
-        raise InputError(
-            f"That fit did not converge ({content.get('reason', 'no reason given')}), so it is no estimate. "
-            "Make it converge first."
-        )
-    if content.get("frame", "GCRF") != "GCRF":
-        raise InputError(f"Its frame is {content['frame']!r}, and an estimate must be in GCRF. {_REMEDY}")
 
 
 def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit:
@@ -70,7 +106,7 @@ def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit
     _, names, values, covariance = _snapshot(
         0.0, content["parameters"], content["values"], content["covariance"]
     )
-    held = {name: float(_numbers(value, (), "held")) for name, value in content.get("held", {}).items()}
+    held = {name: float(numbers(value, (), "held")) for name, value in content.get("held", {}).items()}
     if missing := [name for name in STATE_NAMES if name not in (*names, *held)]:
         raise InputError(f"It has no value for {missing[0]}. {_REMEDY}")
     if "dynamics" not in content and scenario is None:
@@ -83,7 +119,7 @@ def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit
         raise InputError(f"Its 'dynamics' must hold tables of forces and of the spacecraft. {_REMEDY}")
     final = considered = elements = None
     if last := content.get("final"):
-        t = float(_numbers(last["t_s"], (), "t_s"))
+        t = float(numbers(last["t_s"], (), "t_s"))
         final = _snapshot(t, last["parameters"], last["values"], last["covariance"])
         if final.names not in (names, names + GAUSS_MARKOV_NAMES):
             raise InputError(f"Its 'final' state has other parameters than the estimate. {_REMEDY}")
@@ -118,13 +154,13 @@ def read_estimate(path: str | Path, scenario: Scenario | None = None) -> FittedO
     `scenario` gives the forces for a file that does not state its own.
     """
     file = estimate_file(path)
-    text = read_text(file)
+    content = read_record(file)
     with located(str(file)):
-        try:
-            content = json.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"It is not JSON ({str(error)[:200]}). {_REMEDY}") from None
-        _check_heading(content)
+        if content["converged"] is not True:
+            raise InputError(
+                f"That fit did not converge ({content.get('reason', 'no reason given')}), so it is no "
+                "estimate. Make it converge first."
+            )
         try:
             return _orbit(content, scenario)
         except InputError:

@@ -11,7 +11,6 @@ from simkit.core.errors import located
 from simkit.core.settings import choose
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.formats import ephemerides, observations
-from simkit.formats.tabular.saving import write_csv
 from simkit.measurements.observations import Observations
 from simkit.scenario.schema import Scenario
 
@@ -20,10 +19,11 @@ _SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "spk": "bsp"}
 
 
 def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> tuple[str, ...]:
-    """The formats' proper names. CSV is always among them."""
+    """The proper names of the formats beside CSV, which is always written."""
     known = [*(observations.WRITERS if with_observations else ()), *ephemerides.WRITERS]
     with located("Unknown format"):
-        return tuple(dict.fromkeys(["csv", *(choose(name, known) for name in formats if name.strip())]))
+        chosen = dict.fromkeys(choose(name, known) for name in formats if name.strip())
+    return tuple(name for name in chosen if name != "csv")
 
 
 def export_ephemeris(
@@ -49,7 +49,6 @@ def export_observations(
     for name in (name for name in formats if name in observations.WRITERS):
         path = folder / f"observations.{_SUFFIXES.get(name, name)}"
         observations.write_observations(table, path, name, name=scenario.name)
-    write_csv(site_table(scenario), folder / "sites.csv")
 
 
 def site_table(scenario: Scenario) -> pd.DataFrame:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from simkit.core.printing import printable, table
 from simkit.environment import time
-from simkit.formats.tabular.saving import write_csv
-from simkit.results.output import Result
+from simkit.results.output import Contents, Result
 from simkit.scenario.schema import Scenario
 
 
@@ -65,6 +64,6 @@ class Passes(Result):
             + table(["site", "passes", "mean s", "longest s", "total s", "% of window"], rows)
         )
 
-    def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        write_csv(self.table, folder / "passes.csv")
-        write_csv(self.by_site.reset_index(), folder / "pass_statistics.csv")
+    def contents(self) -> Contents:
+        yield "passes.csv", self.table
+        yield "pass_statistics.csv", self.by_site.reset_index()

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from simkit.formats.tabular.saving import write_csv
 from simkit.results.estimate import Estimate
-from simkit.results.output import Result
+from simkit.results.output import Contents, Result
 from simkit.results.simulation import Simulation
 from simkit.scenario.schema import Scenario
 
@@ -36,7 +35,11 @@ class Run(Result):
     def summary(self) -> str:
         return f"{self.simulation.truth.summary()}\n{self.estimate.summary(self.simulation.true_values)}"
 
-    def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        self.simulation.write_files(folder, formats)
-        self.estimate.write_files(folder, formats)
-        write_csv(self.to_frame().reset_index(), folder / "parameters.csv")
+    def contents(self) -> Contents:
+        yield from self.simulation.contents()
+        yield from self.estimate.contents()
+        yield "parameters.csv", self.to_frame().reset_index()
+
+    def export(self, folder: Path, formats: tuple[str, ...]) -> None:
+        self.simulation.export(folder, formats)
+        self.estimate.export(folder, formats)

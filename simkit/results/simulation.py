@@ -11,7 +11,7 @@ import pandas as pd
 from simkit.core.printing import table
 from simkit.measurements.observations import Observations
 from simkit.results import exports
-from simkit.results.output import Result
+from simkit.results.output import Contents, Result
 from simkit.results.truth import Truth
 from simkit.scenario.schema import Scenario
 
@@ -53,6 +53,11 @@ class Simulation(Result):
     def options(self) -> dict[str, Any]:
         return {"noise": self.noise}
 
-    def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        self.truth.write_files(folder, formats)
+    def contents(self) -> Contents:
+        yield from self.truth.contents()
+        yield "observations.csv", self.to_frame()
+        yield "sites.csv", exports.site_table(self.scenario)
+
+    def export(self, folder: Path, formats: tuple[str, ...]) -> None:
+        self.truth.export(folder, formats)
         exports.export_observations(self.observations, self.scenario, folder, exports.check_formats(formats))

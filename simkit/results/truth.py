@@ -17,7 +17,7 @@ from simkit.dynamics.trajectory import Trajectory
 from simkit.environment import time
 from simkit.environment.dates import seconds_after
 from simkit.results import exports
-from simkit.results.output import Result
+from simkit.results.output import Contents, Result
 from simkit.scenario.schema import Scenario
 from simkit.simulation.truth import truth_times
 
@@ -68,6 +68,9 @@ class Truth(Result):
             f"{heights.min():.0f} to {heights.max():.0f} km above the equatorial radius"
         )
 
-    def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
+    def contents(self) -> Contents:
+        yield "truth.csv", self.to_frame()
+
+    def export(self, folder: Path, formats: tuple[str, ...]) -> None:
         split = partial(split_at_jumps, jumps=self.trajectory.jumps, states_at=self.trajectory.states)
         exports.export_ephemeris(self.ephemeris, folder, "truth", exports.check_formats(formats), split)

@@ -46,7 +46,7 @@ class Solver(Settings):
     """When a fit stops, and how Levenberg-Marquardt steps. A step's length is measured in sigmas."""
 
     max_iterations: Annotated[int, Field(ge=1, le=10000, strict=True)] | None = None
-    """By default 50, or 15 passes of a filter."""
+    """By default 50, or 15 for a filter."""
     step_tolerance: Tolerance | None = None
     """Converged when the next step is shorter; by default 0.001, or 0.01 for a filter."""
     gradient_tolerance: Tolerance | None = None
@@ -121,8 +121,10 @@ class Estimation(Settings):
     """A robust loss, for least squares."""
     loss_scale: Positive | None = None
     """The residual, in sigmas, at which that loss leaves the parabola."""
+    recovery: bool = True
+    """If a fit fails, try again from other first guesses; a single ekf or ukf fit may become potter."""
     iterate: bool = True
-    """If false, a filter makes one pass and its linearisation is not tested."""
+    """If false, a filter runs through the data once, and its linearisation is not tested."""
     process_noise: ProcessNoiseSettings | None = None
     """For the filters."""
     solver: Solver = Field(default_factory=Solver)

@@ -1,6 +1,5 @@
 """Finding and reading scenario files."""
 
-import json
 import re
 import tomllib
 from pathlib import Path
@@ -9,11 +8,10 @@ from typing import Any
 from simkit.core.errors import InputError, suggest, warn
 from simkit.core.files import bundled_scenarios
 from simkit.core.text import read_text
-from simkit.scenario.inputs import changed_inputs
+from simkit.scenario.manifest import changed_inputs, read_manifest
 from simkit.scenario.schema import Scenario
 
 MOST_BYTES = 4 * 2**20
-MANIFEST_FORMAT = 1
 _SPACES = str.maketrans(dict.fromkeys("\xa0\u2007\u202f", " "))
 _HINTS = (
     (r"[\u201c\u201d\u2018\u2019]", 'Replace the curly quotes by straight ones (").'),
@@ -57,12 +55,8 @@ def _toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}{quoted}. {hint}") from None
 
 
-def _from_manifest(text: str, path: Path) -> Scenario:
-    manifest = json.loads(text)
-    if not isinstance(manifest.get("scenario"), dict):
-        raise InputError(f"{path} is JSON, but not a simkit manifest. Scenarios are TOML.")
-    if manifest.get("format") != MANIFEST_FORMAT:
-        raise InputError(f"{path} has format {manifest.get('format')!r}, which needs a newer simkit.")
+def _from_manifest(path: Path) -> Scenario:
+    manifest = read_manifest(path)
     scenario = Scenario.from_dict(manifest["scenario"], folder=path.parent, source=str(path))
     for file in changed_inputs(scenario, manifest):
         warn(f"{file} has changed since {path} was written, so the results will not be the same.")
@@ -77,7 +71,7 @@ def load(name: str | Path) -> Scenario:
     text = read_text(path)
     try:
         if text.lstrip().startswith("{"):
-            return _from_manifest(text, path)
+            return _from_manifest(path)
         return Scenario.from_dict(
             {"name": path.stem, **_toml(text, path)}, folder=path.parent, source=str(name)
         )
@@ -85,5 +79,5 @@ def load(name: str | Path) -> Scenario:
         raise InputError(f"{path} nests its lists or tables too deeply to be a scenario.") from None
     except InputError:
         raise
-    except ValueError as error:  # broken JSON, or an integer with thousands of digits
+    except ValueError as error:  # an integer with thousands of digits
         raise InputError(f"{path} cannot be read: {str(error)[:200]}") from None

@@ -1,17 +1,16 @@
 """Drawing true values from [dispersion], and the true orbits that follow from them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import MEASUREMENT_KINDS, Kind, Parameter, state_parameters
 from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
-from simkit.scenario import models, selectors
+from simkit.scenario import selectors
 from simkit.scenario.sampling import Distribution
 from simkit.scenario.schema import Scenario
-from simkit.simulation.schedule import Schedule
 from simkit.simulation.simulator import Simulator
 from simkit.simulation.truth import TruthModel
 
@@ -73,15 +72,9 @@ def draws_of(given: Distribution, chosen: list[Parameter], label: str) -> list[D
     ]
 
 
-def is_of_a_pass(parameter: Parameter) -> bool:
-    """Whether this is the bias or the drift of one numbered pass."""
-    return parameter.group.endswith(("_pass_bias", "_pass_drift"))
-
-
-def _resolve(scenario: Scenario, known: Iterable[Parameter]) -> list[Draw]:
+def _resolve(scenario: Scenario, lasting: list[Parameter]) -> list[Draw]:
     """A pass has no lasting identity, so its errors are drawn by [[tracking]] and not here."""
     draws: dict[str, Draw | None] = {}
-    lasting = [parameter for parameter in known if not is_of_a_pass(parameter)]
     for key, given, chosen in selectors.select(scenario.dispersion, lasting, "dispersion"):
         own = draws_of(given, chosen, f"[dispersion] {key!r}") if given else [None] * len(chosen)
         draws |= zip((parameter.name for parameter in chosen), own, strict=True)
@@ -113,23 +106,20 @@ class Dispersion:
     `moves_orbit` says whether any draw alters the orbit, and not only the tracking.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.simulator = Simulator(scenario)
+    def __init__(self, scenario: Scenario, *, own_orbit: bool = True) -> None:
+        self.simulator = Simulator(scenario, own_orbit=own_orbit)
         truth = self.simulator.truth
-        # The schedule of one instant has every parameter that outlasts a pass.
-        observers = truth.environment, self.simulator.network, scenario.tracking
-        self.instant = Schedule(truth.trajectory, *observers, 0.0, scenario.time.step, {}, None)
         forces = truth.propagator.parameters.values() if truth.propagator else ()
-        of_orbit = [*models.state_parameters(truth.state), *forces]
+        of_orbit = [*state_parameters(truth.state), *forces]
         of_tracking = [
             parameter._replace(value=self.simulator.errors.get(name, parameter.value))
-            for name, parameter in self.instant.model.parameters.items()
+            for name, parameter in self.simulator.blank.model.parameters.items()
         ]
         self.draws = _resolve(scenario, [*of_orbit, *of_tracking])
-        self.moves_orbit = any(draw.parameter in of_orbit for draw in self.draws)
+        self.moves_orbit = any(draw.parameter.kind not in MEASUREMENT_KINDS for draw in self.draws)
         if self.moves_orbit:
             truth.dispersed([])  # refuses a truth that is not numerical
-        clocks = [draw.largest for draw in self.draws if draw.parameter.name.endswith(".time_bias")]
+        clocks = [draw.largest for draw in self.draws if draw.parameter.kind is Kind.CLOCK]
         clock_margin = max(clocks, default=0.0)
         if clock_margin > _LARGEST_CLOCK_ERROR:
             raise InputError(
@@ -137,7 +127,7 @@ class Dispersion:
                 f"the limit is {_LARGEST_CLOCK_ERROR:g} s. Narrow it."
             )
         if clock_margin:
-            self.simulator = Simulator(scenario, clock_margin=clock_margin)
+            self.simulator = Simulator(scenario, clock_margin=clock_margin, own_orbit=own_orbit)
 
     def values(self, streams: Streams, nominal: Mapping[str, float] | None = None) -> dict[str, float]:
         """One draw of the dispersed parameters, added to `nominal`, which replaces the scenario's values."""

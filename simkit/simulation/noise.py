@@ -25,9 +25,10 @@ def total_sigma(series: Series) -> float:
     return math.hypot(series.setting("sigma") or 0.0, series.setting("correlated_sigma") or 0.0)
 
 
-def draw_errors(series: Series, site: str, streams: Streams) -> tuple[Floats, Bools | None]:
+def draw_errors(series: Series, streams: Streams) -> tuple[Floats, Bools | None]:
     """The errors of a series, in units of its `total_sigma`, and which of them are outliers."""
-    tracking, count, name = series.tracking, len(series.t), (site, series.component.name, series.path)
+    tracking, count = series.tracking, len(series.t)
+    name = series.link.observer.name, series.component.name, series.link.path
     errors = streams("white", *name).standard_normal(count)
     if tracking.correlation_time:
         correlated = streams("correlated", *name).standard_normal(count)

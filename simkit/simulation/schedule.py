@@ -11,6 +11,7 @@ import pandas as pd
 from simkit.core.arrays import Bools, Floats
 from simkit.core.errors import InputError
 from simkit.core.limits import MOST_SAMPLES
+from simkit.core.parameters import Owner
 from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
 from simkit.environment import time
@@ -18,7 +19,7 @@ from simkit.environment.dates import window_margin
 from simkit.environment.tables import Environment
 from simkit.measurements.biases import stem
 from simkit.measurements.link import PATHS
-from simkit.measurements.matching import sites_of
+from simkit.measurements.matching import empty_series, observers_of, scheduled_series
 from simkit.measurements.measurement_model import CARRIER, MeasurementModel
 from simkit.measurements.observables import angles
 from simkit.measurements.observations import Observations
@@ -34,30 +35,6 @@ def sample_times(duration: float, step: float) -> Floats:
     return np.rint(np.arange(int(duration / step + 1e-9) + 1) * step * time.SECOND) / time.SECOND
 
 
-def declared_errors(entries: Sequence[Tracking], network: Network) -> dict[str, float]:
-    """The true clock errors, biases, drifts and carrier offset that a scenario states, by parameter name."""
-    errors = {f"site.{site.name}.time_bias": site.time_bias for site in network.sites}
-    for entry in entries:
-        stated = {CARRIER: entry.frequency_offset} if entry.observable.components[0].is_frequency else {}
-        for site in sites_of(entry, network):
-            for series in _series(entry, site, np.zeros(0)):
-                name = stem(network.names[site], series.component)
-                stated |= {f"{name}_{key}": series.setting(key) or 0.0 for key in ("bias", "drift")}
-        for name, value in stated.items():
-            if errors.setdefault(name, value) != value:
-                raise InputError(f"Two [[tracking]] tables give {name} different values. Make them agree.")
-    return {name: value for name, value in errors.items() if value}
-
-
-def _series(entry: Tracking, site: int, t: Floats) -> list[Series]:
-    link = entry.frequency or np.nan, entry.turnaround_ratio, entry.count_interval
-    unplaced = np.zeros(0, np.int64)
-    return [
-        Series(site, part, entry, entry.chosen_path, unplaced, t, *link)
-        for part in entry.observable.components
-    ]
-
-
 def _in_time_order(unplaced: Sequence[Series]) -> tuple[list[Series], Floats]:
     """Give each sample its row: by time, and within a time in the order of the series."""
     t = np.concatenate([np.zeros(0), *(series.t for series in unplaced)])
@@ -68,72 +45,86 @@ def _in_time_order(unplaced: Sequence[Series]) -> tuple[list[Series], Floats]:
     return placed, t[order]
 
 
-class Schedule:
-    """The observations of one true trajectory, free of noise. `errors` are the true tracking parameters.
+def declared_errors(entries: Sequence[Tracking], network: Network) -> dict[str, float]:
+    """The true clock errors, biases, drifts and carrier offset that a scenario states, by parameter name."""
+    errors = {f"site.{site.name}.time_bias": site.time_bias for site in network.sites}
+    for series in empty_series(entries, network):
+        stated = {CARRIER: series.tracking.frequency_offset} if series.component.is_frequency else {}
+        start = stem(series.link.observer, series.component)
+        stated |= {f"{start}_{key}": series.setting(key) or 0.0 for key in ("bias", "drift")}
+        for name, value in stated.items():
+            if errors.setdefault(name, value) != value:
+                raise InputError(f"Two [[tracking]] tables give {name} different values. Make them agree.")
+    return {name: value for name, value in errors.items() if value}
 
-    Dropouts and the biases of passes are drawn from `streams`; with None there are none.
+
+def sample(
+    views: Mapping[Owner, View],
+    entries: Sequence[Tracking],
+    duration: float,
+    step: float,
+    streams: Streams | None,
+) -> list[Series]:
+    """What each observer measures, and when. Dropouts are drawn from `streams`; with None there are none."""
+    found: list[Series] = []
+    for observer, view in views.items():
+        visible: dict[float, Floats] = {}
+        for entry in (entry for entry in entries if observer in observers_of(entry, view.network)):
+            if (spacing := entry.step or step) not in visible:
+                grid = sample_times(duration, spacing)
+                visible[spacing] = grid[view.sees(grid)]
+            t = visible[spacing]
+            if entry.windows:
+                t = t[window_margin(entry.windows, view.environment.epoch, t) >= 0]
+            if entry.dropout and streams:
+                stream = streams("dropout", observer.name, entry.type, entry.chosen_path)
+                t = t[stream.random(len(t)) >= entry.dropout]
+            found += scheduled_series(entry, observer, view.network, t)
+            if sum(len(series.t) for series in found) > MOST_SAMPLES:
+                raise InputError(
+                    f"This would make over {MOST_SAMPLES:,} observations. Lengthen the steps of "
+                    "[[tracking]], or make many shorter arcs with `simkit dataset`."
+                )
+    return found
+
+
+class Schedule:
+    """Some series on the true trajectories, free of noise. `errors` are the true tracking parameters.
+
+    The biases of passes are drawn from `streams`; with None there are none.
     """
 
     def __init__(
         self,
-        trajectory: Trajectory,
+        unplaced: Sequence[Series],
+        trajectories: Mapping[Owner, Trajectory],
         environment: Environment,
         network: Network,
-        entries: Sequence[Tracking],
-        duration: float,
-        step: float,
         errors: Mapping[str, float],
         streams: Streams | None,
     ) -> None:
-        self.epoch, self._names = environment.epoch, network.names
-        views = [View(trajectory, environment, network.changed(errors), k) for k in range(len(self._names))]
-        self.series, self.t = _in_time_order(self._sample(views, entries, duration, step, streams))
+        self.epoch = environment.epoch
+        self.series, self.t = _in_time_order(unplaced)
         self.model = MeasurementModel(environment, network, self.series)
         self.errors = {**self._pass_errors(streams), **errors} if streams else dict(errors)
-        self.truth = self._wrapped(self.model.evaluate(trajectory, self.errors)[0])
+        self.truth = self._wrapped(self.model.evaluate(trajectories, self.errors)[0])
         self.sigmas = np.empty(len(self.t))
         for series in self.series:
             sigma: Any = noise.total_sigma(series) or np.nan
-            if series.tracking.elevation_noise:
-                sine = views[series.site].look(angles.elevation_sine, series.t)
-                sigma = sigma / np.maximum(sine, noise.LOWEST_NOISE_SINE)
+            if series.tracking.elevation_noise and len(series.t):
+                site = network.index[series.link.observer]
+                view = View(trajectories[series.link.target], environment, network.changed(errors), site)
+                sigma = sigma / np.maximum(
+                    view.look(angles.elevation_sine, series.t), noise.LOWEST_NOISE_SINE
+                )
             self.sigmas[series.rows] = sigma
-
-    def _sample(
-        self,
-        views: Sequence[View],
-        entries: Sequence[Tracking],
-        duration: float,
-        step: float,
-        streams: Streams | None,
-    ) -> list[Series]:
-        found: list[Series] = []
-        for view in views:
-            visible: dict[float, Floats] = {}
-            for entry in (entry for entry in entries if view.site in sites_of(entry, view.network)):
-                if (spacing := entry.step or step) not in visible:
-                    grid = sample_times(duration, spacing)
-                    visible[spacing] = grid[view.sees(grid)]
-                t = visible[spacing]
-                if entry.windows:
-                    t = t[window_margin(entry.windows, self.epoch, t) >= 0]
-                if entry.dropout and streams:
-                    name = self._names[view.site], entry.type, entry.chosen_path
-                    t = t[streams("dropout", *name).random(len(t)) >= entry.dropout]
-                found += _series(entry, view.site, t)
-                if sum(len(series.t) for series in found) > MOST_SAMPLES:
-                    raise InputError(
-                        f"This would make over {MOST_SAMPLES:,} observations. Lengthen the steps of "
-                        "[[tracking]], or make many shorter arcs with `simkit dataset`."
-                    )
-        return found
 
     def _pass_errors(self, streams: Streams) -> dict[str, float]:
         drawn: dict[str, float] = {}
         for series in self.series:
             for key in ("pass_bias", "pass_drift"):
                 if sigma := series.setting(key):
-                    group = f"{stem(self._names[series.site], series.component)}_{key}"
+                    group = f"{stem(series.link.observer, series.component)}_{key}"
                     names = [
                         name for name, bias in self.model.biases.items() if bias.parameter.group == group
                     ]
@@ -149,14 +140,14 @@ class Schedule:
 
     def unseen(self) -> list[str]:
         """The sites that were asked to track and made no observation."""
-        seen = {series.site for series in self.series if len(series.t)}
-        return [self._names[site] for site in sorted({series.site for series in self.series} - seen)]
+        seen = {series.link.observer for series in self.series if len(series.t)}
+        return list(dict.fromkeys(s.link.observer.name for s in self.series if s.link.observer not in seen))
 
     def draw(self, streams: Streams) -> tuple[Floats, Bools]:
         """Noisy values, and which of them are outliers."""
         errors, outliers = np.empty(len(self.t)), np.zeros(len(self.t), bool)
         for series in self.series:
-            errors[series.rows], marked = noise.draw_errors(series, self._names[series.site], streams)
+            errors[series.rows], marked = noise.draw_errors(series, streams)
             if marked is not None:
                 outliers[series.rows] = marked
         return self._wrapped(self.truth + self.sigmas * errors), outliers
@@ -177,8 +168,10 @@ class Schedule:
         """The table with its true values, and labels that say how each row was measured."""
         gap = self.model.network.pass_gap
         labels = {
-            "pass": self._column(np.int64, lambda series: number_passes(series.t, gap(series.site))),
-            "path": np.array(PATHS, object)[self._column(np.int8, lambda series: PATHS.index(series.path))],
+            "pass": self._column(np.int64, lambda series: number_passes(series.t, gap(series.link.observer))),
+            "path": np.array(PATHS, object)[
+                self._column(np.int8, lambda series: PATHS.index(series.link.path))
+            ],
         }
         if any(series.tracking.frequency for series in self.series):
             labels["frequency_hz"] = self._column(float, lambda series: series.frequency)
@@ -187,7 +180,7 @@ class Schedule:
             )
         if any(series.count_interval for series in self.series):
             labels["count_interval_s"] = self._column(float, lambda series: series.count_interval or np.nan)
-        sites = self._categories(lambda series: self._names[series.site])
+        sites = self._categories(lambda series: series.link.observer.name)
         types = self._categories(lambda series: series.component.name)
         times = time.after(self.epoch, self.t)
         return Observations(times, sites, types, self.truth, self.sigmas, self.truth, labels, self.epoch)

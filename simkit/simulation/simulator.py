@@ -1,14 +1,18 @@
 """A scenario's truth and tracking, from which observations are drawn."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from simkit.core.errors import InputError, warn
+from simkit.core.parameters import SATELLITE
 from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
+from simkit.measurements.matching import empty_series
 from simkit.measurements.sites import Network
 from simkit.scenario.schema import Scenario
-from simkit.simulation.schedule import Schedule, declared_errors
+from simkit.simulation.schedule import Schedule, declared_errors, sample
 from simkit.simulation.truth import TruthModel
+from simkit.simulation.visibility import View
 
 _RATE_MARGIN = 0.1  # s; the atmosphere's rate looks a little way either side of a tag
 
@@ -25,9 +29,12 @@ class Simulator:
     """A scenario's truth and tracking, ready to be observed any number of times. It can be pickled.
 
     `clock_margin` lengthens the true trajectories, for clock errors beyond those that the scenario states.
+    For `own_orbit`, see `TruthModel`.
     """
 
-    def __init__(self, scenario: Scenario, *, noise: bool = True, clock_margin: float = 0.0) -> None:
+    def __init__(
+        self, scenario: Scenario, *, noise: bool = True, clock_margin: float = 0.0, own_orbit: bool = True
+    ) -> None:
         if not scenario.tracking:
             raise InputError(
                 "There is nothing to observe. Add a [[tracking]] table, and a site in [[sites]]."
@@ -36,19 +43,26 @@ class Simulator:
             if noise and entry.sigma is None and entry.correlated_sigma is None:
                 raise InputError(f"tracking[{number}].sigma: This is missing. Add it, or ask for no noise.")
         self.scenario = scenario
-        self.truth = TruthModel(scenario, tracked_span(scenario, clock_margin))
+        self.truth = TruthModel(scenario, tracked_span(scenario, clock_margin), own_orbit=own_orbit)
         self.network = Network.of(scenario.sites)
         self.errors = declared_errors(scenario.tracking, self.network)
+
+    @cached_property
+    def blank(self) -> Schedule:
+        """The schedule with no rows, which has every label, and every parameter that outlasts a pass."""
+        series = list(empty_series(self.scenario.tracking, self.network))
+        return Schedule(series, {}, self.truth.environment, self.network, {}, None)
 
     def schedule(
         self, trajectory: Trajectory, streams: Streams | None, changed: Mapping[str, float] | None = None
     ) -> Schedule:
         """The observations of a trajectory. `changed` replaces true site positions, clocks and biases."""
-        scenario, errors = self.scenario, {**self.errors, **(changed or {})}
-        arc = scenario.time.duration, scenario.time.step
-        return Schedule(
-            trajectory, self.truth.environment, self.network, scenario.tracking, *arc, errors, streams
-        )
+        own = {name: value for name, value in (changed or {}).items() if name in self.blank.model.parameters}
+        scenario, environment, errors = self.scenario, self.truth.environment, self.errors | own
+        moved = self.network.changed(errors)
+        views = {observer: View(trajectory, environment, moved, k) for observer, k in moved.index.items()}
+        series = sample(views, scenario.tracking, scenario.time.duration, scenario.time.step, streams)
+        return Schedule(series, {SATELLITE: trajectory}, environment, self.network, errors, streams)
 
     def true_values(self, schedule: Schedule) -> dict[str, float]:
         """The true value of every parameter, for judging an estimate."""

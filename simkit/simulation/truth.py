@@ -10,35 +10,38 @@ from simkit.core.errors import InputError, warn
 from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory, survivor
-from simkit.scenario import models
+from simkit.scenario.models import environment_of, truth_models
+from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 from simkit.simulation.schedule import sample_times
 
 
 class TruthModel:
-    """Makes true trajectories over `span`: the scenario's own, and dispersed ones. It can be pickled."""
+    """Makes true trajectories over `span`: the scenario's own, and dispersed ones. It can be pickled.
 
-    def __init__(self, scenario: Scenario, span: tuple[float, float]) -> None:
-        self.span, self.source = span, models.OrbitSource(scenario)
-        source = self.source
-        self.environment = models.environment_of(
-            scenario, min(source.t, 0), max(source.t, scenario.time.duration)
-        )
-        self.propagator = None
-        if source.kind != "numerical" and getattr(scenario.forces, "manoeuvres", None):
-            warn(
-                f'The truth has the propagator "{source.kind}", so it leaves out the manoeuvres in [forces].'
-            )
-        if source.kind == "numerical":
-            self.propagator = models.numerical_propagator(scenario, self.environment)
+    Without `own_orbit` it ignores [orbit], has no `trajectory`, and propagates the states that it is given.
+    """
+
+    def __init__(self, scenario: Scenario, span: tuple[float, float], *, own_orbit: bool = True) -> None:
+        source = self.source = OrbitSource(scenario) if own_orbit else None
+        reach, kind = (source.t, source.kind) if source else (0.0, "numerical")
+        self.span = span
+        self.environment = environment_of(scenario, min(reach, 0), max(reach, scenario.time.duration))
+        self.propagator = truth_models(scenario).propagator(self.environment) if kind == "numerical" else None
+        self._given: Floats | None = None
+        if kind != "numerical" and getattr(scenario.forces, "manoeuvres", None):
+            warn(f'The truth has the propagator "{kind}", so it leaves out the manoeuvres in [forces].')
+        if source is None:
+            self._given = np.full(6, np.nan)
+        elif self.propagator:
             start = source.start(self.environment, self.propagator.model.central[0])
             self.trajectory = survivor(self.propagator.propagate_many(start.state, span, start=start.t))
             self._given = start.state if start.t == 0 else None
         elif source.ephemeris is not None:
             with scenario.blamed("orbit.ephemeris"):
-                self.trajectory, self._given = interpolate(source.ephemeris, scenario.epoch, span), None
+                self.trajectory = interpolate(source.ephemeris, scenario.epoch, span)
         else:
-            self.trajectory, self._given = source.sgp4(self.environment, span), None
+            self.trajectory = source.sgp4(self.environment, span)
 
     @cached_property
     def state(self) -> Floats:
@@ -49,7 +52,7 @@ class TruthModel:
     def values(self) -> dict[str, float]:
         """The true state and force parameters, by name."""
         found = dict(zip(STATE_NAMES, self.state.tolist(), strict=True))
-        if self.source.kind == "sgp4" and self.source.elements:
+        if self.source and self.source.kind == "sgp4" and self.source.elements:
             found["bstar"] = self.source.elements.bstar
         return found | {
             p.name: p.value for p in (self.propagator.parameters.values() if self.propagator else ())

@@ -6,7 +6,6 @@ import pytest
 
 import simkit
 from simkit.cli.app import COMMANDS
-from simkit.results import exports
 from tests.support import command
 
 
@@ -115,7 +114,7 @@ def test_a_failed_write_leaves_the_earlier_results_whole(tmp_path, monkeypatch, 
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(exports, "write_csv", full_disk)
+    monkeypatch.setattr("simkit.results.exports.site_table", full_disk)  # the last of the tables
     assert command("simulate", "molniya", "-o", tmp_path) == 2
     assert "No space left" in capsys.readouterr().err
     assert contents(tmp_path) == before

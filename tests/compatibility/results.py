@@ -183,7 +183,11 @@ def tables(folder):
 
 def numbers(folder):
     """All that the same job must give again."""
-    found = {name: table_numbers((folder / name).stem, rows) for name, rows in tables(folder).items()}
+    held = tables(folder)
+    if "sweep.csv" in held:  # a case's folder is named by a digest that covers the package's version
+        for number, place in enumerate(held["sweep.csv"].pop("folder")):
+            held = {name.replace(place, f"case {number}"): rows for name, rows in held.items()}
+    found = {name: table_numbers((folder / name).stem, rows) for name, rows in held.items()}
     if (folder / "estimate.json").exists():
         found["estimate.json"] = estimate_numbers(folder)
     return found

@@ -163,7 +163,7 @@ def test_filters_fit_orekit_observations_with_no_prior(method):
 
 
 def test_an_impulse_at_the_time_of_an_observation_acts_once(batch):
-    when = float(np.unique(batch.fit.t)[5])
+    when = float(np.unique(batch.problem.t_s)[5])
     scenario = low_orbit({"forces.manoeuvres": [{"time": when, "dv": [0, 0.5, 0]}]})
     data = simkit.simulate(scenario)
     found = simkit.estimate(scenario, data, method="ekf")

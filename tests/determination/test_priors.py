@@ -149,12 +149,12 @@ def test_a_file_with_only_the_essential_keys_serves(earlier, tmp_path):
 )
 def test_unusable_priors_are_refused(change, words, earlier, tmp_path):
     (tmp_path / "estimate.json").write_text(json.dumps(saved(earlier[0]) | change))
-    with pytest.raises(simkit.InputError, match=f"estimate.json: .*{words}"):
+    with pytest.raises(simkit.InputError, match=f"estimate.json.*{words}"):
         simkit.estimate(low_orbit(), earlier[1], prior=tmp_path)
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("manifest.json", "not an estimate"), ("residuals.csv", "not JSON")]
+    ("name", "words"), [("manifest.json", "not an estimate"), ("residuals.csv", "not valid JSON")]
 )
 def test_other_files_are_no_priors(name, words, earlier):
     with pytest.raises(simkit.InputError, match=words):

@@ -6,8 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simkit
-from simkit.determination.filter_model import FilterModel
-from simkit.estimation.filters.sequential import FilterOptions, run_filter
 from simkit.results.estimate_file import read_estimate
 from tests.determination.support import QUIET, distance, low_orbit, saved
 from tests.support import DATA, command
@@ -20,21 +18,23 @@ NOISES = [{"spectral_density": 1e-10}, {"gauss_markov_sigma": 1e-7, "correlation
 def test_prediction_equals_a_filter_that_stops_at_those_times(noise, tmp_path):
     fit = simkit.run(low_orbit({"estimate.process_noise": noise}), method="potter").estimate
     times = np.array([30000.0, 100.0, 630.0, 660.0, 4000.0, 0.0, 4000.0, 9000.0])
-    options = FilterOptions(process_noise=fit.orbit.noise, report_times=times)
-    wanted, found = run_filter(fit.fit.problem, FilterModel(fit.fit), options), fit.predict(times)
-    for row, index in enumerate(np.searchsorted(wanted.times, times)):
+    weightless = pd.DataFrame(
+        {"t_s": np.unique(times), "site": "Thule", "type": "range", "value": 1e6, "sigma": 1e20}
+    )
+    wanted, found = simkit.estimate(fit.scenario, [fit.observations, weightless]).solution, fit.predict(times)
+    for row, index in enumerate(np.searchsorted(wanted.history.t_s, times)):
         covariance = wanted.smoothed.covariances[index, :6, :6]
         assert distance(found.states[row], wanted.smoothed.values[index, :6], covariance) < 0.02
         assert_allclose(found.covariances[row].diagonal(), covariance.diagonal(), rtol=1e-3)
         assert_allclose(
-            found.filtered_covariances[row].diagonal(), wanted.filtered.sigmas[index, :6] ** 2, rtol=1e-3
+            found.filtered_covariances[row].diagonal(), wanted.history.sigmas[index, :6] ** 2, rtol=1e-3
         )
 
     fit.save(tmp_path)
     again = read_estimate(tmp_path).predict(30000)
     assert_allclose(again.states[0], found.states[0], rtol=0, atol=1e-4)
     assert_allclose(again.covariances[0], found.covariances[0], rtol=1e-6)
-    assert saved(tmp_path)["final"]["t_s"] == fit.fit.t.max()
+    assert saved(tmp_path)["final"]["t_s"] == fit.problem.t_s.max()
     assert saved(tmp_path)["mean_nis"] == pytest.approx(1, abs=0.4)
     history = pd.read_csv(tmp_path / "history.csv")
     assert (history["sigma_t_m"] <= history["filtered_sigma_t_m"] * (1 + 1e-6)).all()

@@ -145,5 +145,5 @@ def test_the_bundled_scenario_fits_its_own_data():
 
 def test_with_no_station_and_no_prior_the_unseen_rotation_is_named():
     free = {"position": "inf", "velocity": "inf", "site.*.position": "inf"}
-    with pytest.raises(simkit.InputError, match=r"cannot see a joint change of x by .* site\.394\.y"):
+    with pytest.raises(simkit.InputError, match=r"a joint change of x by .* site\.394\.y .* unobservable"):
         simkit.run(simkit.load("statod").updated({"estimate.solve": free}))

@@ -85,7 +85,9 @@ def test_sun_and_moon_tables(start):
 
 
 def test_a_date_past_the_orientation_table_runs_with_one_warning():
-    late = scenario(time={"start": "2060-01-01T00:00:00", "duration": "1 d"})
+    late = scenario(
+        time={"start": "2060-01-01T00:00:00", "duration": "1 d"}, estimate={"offset": [10] * 3 + [0] * 3}
+    )
     for _ in range(2):  # the second time from tables that were kept
         with pytest.warns(simkit.SimkitWarning, match="assumed to keep") as issued:
             result = simkit.run(late)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from simkit.estimation.filters.model import Motion
-from simkit.estimation.problem import Evaluation
+from simkit.estimation.filters.model import DynamicObjective, Motion
+from simkit.estimation.objective import Evaluation
 
 MU, RADIUS, SPIN = 3.986004415e14, 6378136.3, 7.2921158543e-5
 STATE = np.array([757700, 5222607, 4851500, 2213.21, 4678.34, -5371.30])
@@ -60,7 +60,7 @@ class Tracking:
     is_rate: np.ndarray
     observed: np.ndarray
 
-    def propagate(self, vectors, start, times, *, partials):
+    def propagate_many(self, vectors, start, times, *, partials):
         k, n = vectors.shape
         if partials:
             vectors = (vectors[:, None] + 1j * TINY * np.eye(n)).reshape(-1, n)
@@ -93,7 +93,7 @@ class Tracking:
         states, slopes = np.empty((len(times), 6)), np.empty((len(times), 6, vector.size))
         for side in (np.flatnonzero(times < start)[::-1], np.flatnonzero(times >= start)):
             if side.size:
-                motion = self.propagate(vector[None], start, times[side], partials=True)
+                motion = self.propagate_many(vector[None], start, times[side], partials=True)
                 states[side], slopes[side] = motion.states[0], motion.sensitivities[0]
         vectors = np.tile(vector, (index.size, 1))
         vectors[:, :6] = states[index]
@@ -101,3 +101,14 @@ class Tracking:
         jacobian = np.einsum("mi,min->mn", local.jacobian[:, :6], slopes[index])
         jacobian[:, 6:] += local.jacobian[:, 6:]
         return Evaluation(local.residuals, jacobian)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrackedObjective(DynamicObjective):
+    """An objective with `Tracking` for its dynamics and its observations."""
+
+    def evaluate(self, vector, *, partials):
+        return self.dynamics.observe_orbit(vector, self.start, partials=partials)
+
+    def observe_many(self, rows, vectors, *, partials):
+        return self.dynamics.observe(rows, vectors, partials=partials)

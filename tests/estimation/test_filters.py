@@ -19,8 +19,8 @@ from simkit.estimation.filters.system import System
 from simkit.estimation.least_squares.drivers import run
 from simkit.estimation.least_squares.gauss_newton import gauss_newton
 from simkit.estimation.prior import Prior
-from simkit.estimation.problem import Problem
-from tests.estimation.orbits import MU, STATE, Tracking, integrate, rates
+from simkit.estimation.solution import Stop
+from tests.estimation.orbits import MU, STATE, TrackedObjective, Tracking, integrate, rates
 
 METHODS = ["ckf", "joseph", "potter", "ekf", "ukf"]
 NAMES = ("x", "y", "z", "vx", "vy", "vz")
@@ -40,7 +40,9 @@ def case(prior_sigma=30.0):
     model.observed = model.computed(np.arange(48), truth) + rng.normal(0, sigmas)
     spread = prior_sigma * np.repeat([1, 1e-3], 3)
     guess = STATE + rng.normal(0, spread)
-    return Problem(NAMES, guess, sigmas, Prior.from_sigmas(guess, spread)), model
+    return TrackedObjective(
+        NAMES, guess, sigmas, Prior.from_sigmas(guess, spread), t_s=model.times, dynamics=model
+    ), model
 
 
 def assert_same_estimate(values, covariance, wanted, wanted_covariance, tolerance):
@@ -53,23 +55,13 @@ def assert_same_estimate(values, covariance, wanted, wanted_covariance, toleranc
 def test_every_filter_equals_the_batch(method):
     problem, model = case()
     batch = run(gauss_newton(problem), model.batch)
-    fit = run_filter(problem, model, FilterOptions(method=method))
+    fit = run_filter(problem, FilterOptions(method=method))
     assert fit.converged
     assert not fit.warnings
-    assert len(fit.passes) == (1 if method in ("ekf", "ukf") else 2)
+    assert len(fit.iterations) == (1 if method in ("ekf", "ukf") else 2)
     assert_same_estimate(fit.values, fit.covariance, batch.values, batch.covariance, 0.01)
     assert_allclose(fit.residuals / problem.sigmas, batch.residuals / problem.sigmas, atol=0.01)
-    assert fit.passes[-1].nis.sum() == pytest.approx(batch.cost, rel=1e-3)
-
-
-@pytest.mark.parametrize("method", ["ekf", "ukf"])
-def test_a_pass_spoiled_by_nonlinearity_is_reported_and_repaired(method):
-    problem, model = case(prior_sigma=1e5)
-    batch = run(gauss_newton(problem), model.batch)
-    fit = run_filter(problem, model, FilterOptions(method=method))
-    assert fit.converged
-    assert "Nonlinearity" in fit.warnings[0]
-    assert_same_estimate(fit.values, fit.covariance, batch.values, batch.covariance, 0.01)
+    assert fit.innovations.nis.sum() == pytest.approx(batch.cost, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["potter", "ekf"])
@@ -77,8 +69,8 @@ def test_epoch_in_the_middle_of_the_data(method):
     problem, model = case(prior_sigma=1e5)
     batch = run(gauss_newton(problem), model.batch)
     middle = integrate(batch.values[:, None], 0, [240.0])[0, :, 0]
-    moved = replace(problem, guess=middle + 1, prior=Prior.from_sigmas(middle, 1e3))
-    fit = run_filter(moved, model, FilterOptions(method=method), epoch=240.0)
+    moved = replace(problem, guess=middle + 1, prior=Prior.from_sigmas(middle, 1e3), start=240.0)
+    fit = run_filter(moved, FilterOptions(method=method))
     assert fit.converged
     assert nees(fit.values - middle, fit.covariance) < 0.01**2
 
@@ -97,10 +89,7 @@ def test_process_noise_matches_the_lyapunov_equation(gap):
     steady = np.square(NOISE.gauss_markov_sigma)
     start = np.diag(np.r_[np.zeros(6), steady])
     end = solve_ivp(derivative, (0, gap), np.r_[STATE, start.ravel()], method="DOP853", rtol=1e-9, atol=1e-18)
-    problem, model = case()
-    step = System(problem, replace(model, times=np.full(48, gap)), 0.0, NOISE, np.empty(0)).step(
-        np.r_[STATE, 0, 0, 0], 1
-    )
+    step = System(replace(case()[0], t_s=np.full(48, gap)), NOISE).step(np.r_[STATE, 0, 0, 0], 1)
     found = step.transition @ start @ step.transition.T + step.noise_root @ step.noise_root.T
     assert_same_estimate(np.zeros(9), found, np.zeros(9), end.y[6:, -1].reshape(9, 9), 1e-4)
 
@@ -108,13 +97,12 @@ def test_process_noise_matches_the_lyapunov_equation(gap):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("noise", [NOISE, ProcessNoise(spectral_density=(1e-6, 0, 1e-5))])
 def test_smoother_matches_one_least_squares_fit_of_every_random_input(method, noise):
-    problem, model = case()
-    fit = run_filter(
-        problem, model, FilterOptions(method=method, process_noise=noise, report_times=np.array([700.0]))
-    )
+    problem, _ = case()
+    fit = run_filter(problem, FilterOptions(method=method, process_noise=noise))
     assert fit.converged
 
-    system, n = System(problem, model, 0.0, noise, np.array([700.0])), len(fit.names)
+    system = System(problem, noise)
+    n = system.size
     reference, steps, residuals, partials = system.coast(np.pad(problem.guess, (0, n - 6)))
     inputs = np.zeros((len(reference), n, n * len(reference)))
     inputs[0, :, :n] = np.diag(np.r_[np.repeat([30, 0.03], 3), noise.gauss_markov_sigma or ()])
@@ -143,51 +131,44 @@ def test_gate_rejects_an_outlier_that_otherwise_draws_a_warning(method):
     problem, model = case()
     row = np.argmax(model.times)
     model.observed[row] += 50 * problem.sigmas[row]
-    gated = run_filter(problem, model, FilterOptions(method=method, gate=5))
-    assert list(np.flatnonzero(gated.passes[-1].rejected)) == [row]
+    gated = run_filter(problem, FilterOptions(method=method, gate=5))
+    assert list(np.flatnonzero(gated.rejected)) == [row]
     assert not gated.warnings
-    assert "NIS" in run_filter(problem, model, FilterOptions(method=method)).warnings[0]
+    assert "NIS" in run_filter(problem, FilterOptions(method=method)).warnings[0]
 
 
 def test_no_prior_is_refused_or_announced():
     problem, model = case()
     problem = replace(problem, prior=Prior.from_sigmas(STATE + 1e6, np.inf))
-    with pytest.raises(InputError, match="none for x, y, z"):
-        run_filter(problem, model)
+    with pytest.raises(InputError, match="needs a full prior, and this one omits x"):
+        run_filter(problem, FilterOptions())
     batch = run(gauss_newton(problem), model.batch)
-    fit = run_filter(problem, model, FilterOptions(diffuse_sigmas=np.full(6, 1e4)))
+    fit = run_filter(problem, FilterOptions(diffuse_sigmas=np.full(6, 1e4)))
     assert ["started with sigmas of 10000" in text for text in fit.warnings] == [True]
     assert_same_estimate(fit.values, fit.covariance, batch.values, batch.covariance, 0.01)
-    assert (
-        "rest on the stand-in"
-        in run_filter(problem, model, FilterOptions(diffuse_sigmas=np.ones(6))).warnings[1]
-    )
+    assert "rest on the diffuse" in run_filter(problem, FilterOptions(diffuse_sigmas=np.ones(6))).warnings[1]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_failures_are_not_called_converged(method):
     problem, model = case()
     model.observed += 1e4
-    shut_out = run_filter(problem, model, FilterOptions(method=method, gate=3))
-    model.propagate = lambda vectors, start, times, partials: Motion(np.full((1, len(times), 6), np.nan))
-    crashed = run_filter(problem, model, FilterOptions(method=method))
+    shut_out = run_filter(problem, FilterOptions(method=method, gate=3))
+    model.propagate_many = lambda vectors, start, times, partials: Motion(np.full((1, len(times), 6), np.nan))
+    crashed = run_filter(problem, FilterOptions(method=method))
     assert (shut_out.converged, crashed.converged) == (False, False)
     assert "gate rejected 48" in shut_out.reason
     assert "could not evaluate" in crashed.reason
     assert np.isnan(crashed.values).all()
 
 
-def test_an_unscented_pass_that_breaks_down_is_replaced_openly():
-    problem, model = case()
-    batch, propagate = run(gauss_newton(problem), model.batch), model.propagate
-
-    def fragile(vectors, start, times, partials):
-        motion = propagate(vectors, start, times, partials=partials)
-        return motion if len(vectors) == 1 else Motion(motion.states * np.nan)
-
-    model.propagate = fragile
-    fit = run_filter(problem, model, FilterOptions(method="ukf"))
-    assert "ukf could not stand" in fit.warnings[0]
-    assert fit.method == "potter"
+@pytest.mark.parametrize("method", ["ekf", "ukf"])
+def test_a_filter_spoiled_by_nonlinearity_fails_and_potter_can_go_on_from_it(method):
+    problem, model = case(prior_sigma=1e5)
+    batch = run(gauss_newton(problem), model.batch)
+    own = run_filter(problem, FilterOptions(method=method))
+    assert (own.converged, own.stop, own.method) == (False, Stop.NONLINEAR, method)
+    assert nees(own.values - batch.values, batch.covariance) > 1
+    fit = run_filter(problem, FilterOptions(method="potter"), after=own)
+    assert fit.converged
     assert_same_estimate(fit.values, fit.covariance, batch.values, batch.covariance, 0.01)
-    assert not run_filter(problem, model, FilterOptions(method="ukf", iterate=False)).converged

@@ -12,9 +12,10 @@ from simkit.estimation.least_squares.drivers import catching, least_squares, run
 from simkit.estimation.least_squares.editing import Editor
 from simkit.estimation.least_squares.gauss_newton import gauss_newton
 from simkit.estimation.least_squares.levenberg_marquardt import levenberg_marquardt
+from simkit.estimation.least_squares.options import Options
 from simkit.estimation.linear import RankDeficientError
+from simkit.estimation.objective import Evaluation, Objective
 from simkit.estimation.prior import Prior
-from simkit.estimation.problem import Evaluation, Options, Problem
 
 both = pytest.mark.parametrize("method", ["batch", "lm"])
 T = np.arange(1.0, 11.0)
@@ -38,7 +39,7 @@ def decay_evaluation(p):
 
 
 def decay_problem(guess):
-    return Problem(("a", "k", "c"), np.array(guess), np.full(60, 0.02), Prior.from_sigmas(guess, np.inf))
+    return Objective(("a", "k", "c"), np.array(guess), np.full(60, 0.02), Prior.from_sigmas(guess, np.inf))
 
 
 @both
@@ -47,7 +48,7 @@ def test_line_fit(method):
     assert fit.converged
     assert_allclose([*fit.values, *fit.sigmas], [-0.46667, 0.92121, 0.68313, 0.1101], atol=5e-6)
     assert_array_equal(fit.residuals, line(fit.values))
-    assert_array_equal(fit.history[0].residuals, Y)
+    assert_array_equal(fit.iterations[0].residuals, Y)
     fit = least_squares(line, [0, 0], method=method, sigmas=np.where(np.isin(T, [6, 9]), np.inf, 1))
     assert_allclose([*fit.values, *fit.sigmas], [-0.21324, 0.86765, 0.70189, 0.12127], atol=5e-6)
 
@@ -85,7 +86,7 @@ def test_nonlinear_fit_matches_scipy(options, upper):
     assert fit.converged
     assert_allclose(fit.values, expected.x, rtol=1e-6)
     assert_allclose(fit.covariance, 0.02**2 * np.linalg.inv(expected.jac.T @ expected.jac), rtol=1e-5)
-    assert list(fit.at_bound) == [False, upper == 0.7, False]
+    assert (fit.values[1] == upper) == (upper == 0.7)
     assert any("x1 rests on its bound" in text for text in fit.warnings) == (upper == 0.7)
 
 
@@ -143,14 +144,18 @@ def test_converges_on_a_noisy_model(solver):
     exact = least_squares(decay, [1, 0.2, 0], sigmas=0.02)
     rng = np.random.default_rng(0)
 
+    asked = []
+
     def noisy(request):
+        asked.append(request)
         clean = decay_evaluation(request.x)
         return Evaluation(clean.residuals + rng.normal(0, 0.02 * 0.005, 60), clean.jacobian)
 
     for _ in range(20):
+        asked.clear()
         fit = run(solver(decay_problem([2.0, 0.6, 0.0])), noisy)
         assert fit.converged
-        assert fit.evaluations < 25
+        assert len(asked) < 25
         assert (np.abs(fit.values - exact.values) < 0.05 * exact.sigmas).all()
 
 
@@ -167,7 +172,7 @@ def test_lockstep_equals_one_at_a_time_and_wastes_no_evaluation():
     for index, fit in enumerate(fits):
         alone = run(gauss_newton(problems[index]), lambda request: decay_evaluation(request.x))
         assert_array_equal(fit.values, alone.values)
-        assert asked.count(index) == len(fit.history) == fit.evaluations
+        assert asked.count(index) == len(fit.iterations)
 
 
 @both

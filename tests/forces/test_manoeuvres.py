@@ -101,8 +101,8 @@ def test_the_sun_oriented_frame_goes_dark_in_the_shadow():
 
 def test_parameter_names_and_groups():
     one = model({"empirical": True, "manoeuvres": [IMPULSES[0], BURN | {"name": "raise"}]}).parameters
-    assert one["empirical.linear.t"][1:] == (0.0, "m/s3", "empirical.linear")
-    assert one["manoeuvre.1.dv.y"][1:] == (-2.0, "m/s", "manoeuvre.1.dv")
+    assert one["empirical.linear.t"][1:4] == (0.0, "m/s3", "empirical.linear")
+    assert one["manoeuvre.1.dv.y"][1:4] == (-2.0, "m/s", "manoeuvre.1.dv")
     assert one["manoeuvre.raise.dv.v"].value == 240
     assert model({"empirical": ["RTN", "DYB"]}).parameters["empirical.2.sine.b"].group == "empirical.2.sine"
 

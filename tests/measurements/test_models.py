@@ -6,9 +6,6 @@ import pytest
 
 import simkit
 from simkit.core.constants import SPEED_OF_LIGHT
-from simkit.determination.builder import Estimator, observed_span
-from simkit.determination.orbit_model import evaluate_together
-from simkit.estimation.problem import Request
 from simkit.measurements.atmosphere import Troposphere
 from simkit.measurements.sites import Site
 from tests.support import scenario
@@ -67,12 +64,8 @@ def test_every_partial_against_differences(kind, path, effects, orbit):
     tracking = [{"type": kind, "path": path, "step": 120, "sigma": 1, **effects}]
     chosen = scenario(sites=SITE, tracking=tracking, estimate={"solve": solve, "guess": guess}, **orbit)
     table = simkit.simulate(chosen).observations
-    job = Estimator(chosen, observed_span(chosen, table)).job(table)
-
-    def evaluate(x, partials=False):
-        return evaluate_together([job.model], [job.observed], [Request(x, partials)])[0]
-
-    analytic = evaluate(job.problem.guess, True).jacobian
+    problem = simkit.problem(chosen, table)
+    analytic = problem.jacobian(problem.guess)
     steps = {
         "x": 3,
         "y": 3,
@@ -84,14 +77,14 @@ def test_every_partial_against_differences(kind, path, effects, orbit):
         "cr": 20,
         "time_bias": 0.02,
     }
-    for column, name in enumerate(job.model.names):
+    for column, name in enumerate(problem.parameters):
         step = (
             steps.get(name.split(".")[-1], 1e-7 if "drift" in name else 1e-2)
-            * np.eye(len(job.model.names))[column]
+            * np.eye(len(problem.parameters))[column]
         )
-        numeric = (
-            evaluate(job.problem.guess - step).residuals - evaluate(job.problem.guess + step).residuals
-        ) / (2 * step.sum())
+        numeric = (problem.residuals(problem.guess - step) - problem.residuals(problem.guess + step)) / (
+            2 * step.sum()
+        )
         limit = share_allowed(name, kind, path, effects, high=bool(orbit)) * abs(numeric).max()
         np.testing.assert_allclose(analytic[:, column], numeric, rtol=0, atol=limit, err_msg=name)
 

@@ -194,7 +194,7 @@ def test_many_observations_leave_a_small_page_with_its_outliers(run):
         (lambda run: edit_json(run / "manifest.json", job="dataset"), "has no report"),
         (lambda run: edit_json(run / "manifest.json", complete=False), "unfinished"),
         (lambda run: edit_json(run / "estimate.json", format=2), "estimate.json has format 2"),
-        (lambda run: edit_json(run / "estimate.json", covariance=[1]), "wrong shape"),
+        (lambda run: edit_json(run / "estimate.json", covariance=[1]), "must hold 7 by 7"),
         (lambda run: (run / "residuals.csv").unlink(), "residuals.csv is missing"),
         (lambda run: (run / "truth.csv").write_text("a,b\n1,2\n"), "truth.csv cannot be read"),
     ],

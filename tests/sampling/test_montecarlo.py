@@ -82,14 +82,14 @@ def test_a_filter_has_its_innovations_tested():
     assert [test["passed"] for test in halved.tests if test["of"] == "nis"] == [False]
 
 
-def test_a_filter_that_fell_back_is_reported():
+def test_the_warnings_of_trials_are_reported():
     loose = {"position": "20 km", "velocity": 20}
     scenario = benchmark(time__duration="6 h", estimate__method="ekf", estimate__solve=loose)
-    with pytest.warns(SimkitWarning, match="of 3 trials.*ekf"):
+    with pytest.warns(SimkitWarning, match="of 3 trials.*NIS"):
         result = montecarlo(scenario, 3, workers=1)
-    flagged = result.to_frame()["warnings"].str.contains("ekf").sum()
-    assert flagged == sum(entry["count"] for entry in result.trial_warnings if "ekf" in entry["message"])
-    assert "ekf" in result.verdict[-1]
+    flagged = result.to_frame()["warnings"].str.contains("NIS").sum()
+    assert flagged == sum(entry["count"] for entry in result.trial_warnings if "NIS" in entry["message"])
+    assert "Warning. In 3 of 3 trials" in result.verdict[-1]
 
 
 def test_failed_trials_are_kept_and_spoil_the_verdict():
@@ -118,15 +118,15 @@ def test_the_estimator_sees_the_truth_only_through_its_priors():
     solve = {"position": 100, "velocity": 0.1, "cd": math.inf}
     scenario = benchmark(time__duration="3 h", dispersion=dispersion, estimate__solve=solve)
     trials = Experiment(scenario.updated({"estimate.offset": [1e4] * 3 + [0] * 3})).prepare(range(100))
-    misses = np.array([trial.job.problem.guess[:3] - [trial.drawn[k] for k in "xyz"] for trial in trials])
+    misses = np.array([trial.problem.guess[:3] - [trial.drawn[k] for k in "xyz"] for trial in trials])
     assert misses.std() == pytest.approx(100, rel=4 / math.sqrt(2 * misses.size))
     for trial in trials:
-        job = trial.job
-        assert job.problem.guess[6] == 2.2
-        assert (job.problem.prior.mean == job.problem.guess).all()
-        assert set(job.model.assumed) == {"x", "y", "z", "vx", "vy", "vz"}
-        assert job.model.propagator.parameters["mass"].value == 970
-        assert (job.model.measurements.network.records[1, :3] == scenario.sites[1].position).all()
+        problem = trial.problem
+        assert problem.guess[6] == 2.2
+        assert (problem.prior.mean == problem.guess).all()
+        assert not problem.dynamics.held
+        assert problem.dynamics.propagator.parameters["mass"].value == 970
+        assert (problem.measurements.network.records[1, :3] == scenario.sites[1].position).all()
 
 
 def test_the_first_trial_has_the_noise_of_a_simulation():

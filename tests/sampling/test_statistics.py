@@ -15,6 +15,7 @@ def judge(errors, false_alarm=0.001, batch=10**6):
         {
             "trial": np.arange(count),
             "converged": np.ones(count, bool),
+            "recovered": np.zeros(count, bool),
             "nees": (errors**2).sum(axis=1),
             "reason": [""] * count,
             "warnings": [""] * count,
@@ -23,7 +24,7 @@ def judge(errors, false_alarm=0.001, batch=10**6):
             "covariance": pa.FixedSizeListArray.from_arrays(np.tile(np.eye(size).ravel(), count), size**2),
         }
     )
-    tally = Tally({"": dict.fromkeys(map(str, range(size)), "m")}, free=0, tests_nis=True)
+    tally = Tally({"": dict.fromkeys(map(str, range(size)), "m")})
     for first in range(0, count, batch):
         tally.add(table[first : first + batch])
     return tally.statistics(false_alarm)

@@ -189,11 +189,11 @@ def test_a_fit_can_keep_to_windows_and_to_the_scenarios_sigmas():
     )
 
 
-def test_batch_grows_the_arc_when_a_guess_is_too_far_off():
+def test_batch_extends_the_arc_when_a_guess_is_too_far_off():
     result = simkit.run(
         simkit.load("iss").updated({"estimate.offset": [0, 0, 0, -8, -11, 15], "estimate.solve.velocity": 20})
     )
-    assert result.converged and "growing the arc" in result.estimate.reason
+    assert result.converged and "arc extension" in result.estimate.reason
     assert (result.to_frame()["error"] / result.to_frame()["sigma"]).abs().max() < 4
 
 

@@ -31,6 +31,7 @@ from simkit.compiled.lanes import (
     where,
 )
 from simkit.core.errors import InputError, warn
+from simkit.core.parameters import Kind, Parameter
 from simkit.core.settings import Choice, Quantity, Settings
 from simkit.dynamics.force import Context, Force, ForceKey
 from simkit.dynamics.forces.axes import FRAMES, RTN, add_turning, frame_at
@@ -127,11 +128,10 @@ def _force(prefix: str, one: Empirical, context: Context) -> Force:
     eclipsed = one.frame == "DYB" if one.eclipsed is None else one.eclipsed
     origin = 0.0 if one.start is None else start
     constants = np.array([start, end, origin, FRAMES.index(one.frame), one.angle_from == "sun", eclipsed])
-    parameters = tuple(
-        component
-        for term, unit in _UNITS.items()
-        for component in components(f"{prefix}.{term}", one.frame, getattr(one, term), unit)
-    )
+    parameters: tuple[Parameter, ...] = ()
+    for term, unit in _UNITS.items():
+        kind = Kind.EMPIRICAL_RATE if term == "linear" else Kind.EMPIRICAL
+        parameters += components(f"{prefix}.{term}", one.frame, getattr(one, term), unit, kind)
     breaks = tuple(filter(math.isfinite, (start, end)))
     return Force("empirical", empirical, constants, parameters, breaks, shadowed=eclipsed)
 

@@ -13,7 +13,7 @@ from simkit.compiled.lanes import Pointer, add_to, address, matrix_at, split, tr
 from simkit.core.constants import EARTH_MU, EARTH_RADIUS
 from simkit.core.errors import InputError
 from simkit.core.files import Stamp, stamp
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import EARTH, Parameter
 from simkit.core.settings import ByModel, InputFile, Quantity, Settings
 from simkit.dynamics.central import central_field, oblateness_gradient, point_mass_gradient
 from simkit.dynamics.force import Context, Force, ForceKey
@@ -132,7 +132,7 @@ def _prepare(field: GravityField, order: int | None) -> Force:
     j2 = 0.0
     if len(series) > 2:
         j2, series[2, 0] = -math.sqrt(5) * series[2, 0].real, 0
-    parameters = Parameter("mu", field.mu, "m3/s2"), Parameter("j2", float(j2))
+    parameters = Parameter("mu", field.mu, "m3/s2", owner=EARTH), Parameter("j2", float(j2), owner=EARTH)
     constants = np.concatenate([[field.radius], harmonics.pack_field(series, field.radius)])
     return Force("gravity", gravity, constants, parameters, central=(field.mu, j2 * field.radius**2))
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from simkit.core.errors import InputError
-from simkit.core.parameters import Parameter
+from simkit.core.parameters import Kind, Parameter
 from simkit.core.settings import as_list
 from simkit.dynamics.forces.axes import axis_names
 
@@ -38,7 +38,9 @@ def distinct(entries: Sequence[Any]) -> Sequence[Any]:
     return entries
 
 
-def components(group: str, frame: str, values: Sequence[float], unit: str) -> tuple[Parameter, ...]:
+def components(
+    group: str, frame: str, values: Sequence[float], unit: str, kind: Kind
+) -> tuple[Parameter, ...]:
     """The three parameters of a vector, named after the frame's axes."""
     pairs = zip(axis_names(frame), values, strict=True)
-    return tuple(Parameter(f"{group}.{axis}", value, unit, group) for axis, value in pairs)
+    return tuple(Parameter(f"{group}.{axis}", value, unit, group, kind) for axis, value in pairs)

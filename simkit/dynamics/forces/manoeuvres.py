@@ -25,6 +25,7 @@ from simkit.compiled.lanes import (
 )
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, warn
+from simkit.core.parameters import Kind
 from simkit.core.settings import Choice, Quantity, Settings, Velocity
 from simkit.dynamics.force import Context, Force, ForceKey, Impulse
 from simkit.dynamics.forces.axes import FRAMES, add_turning, frame_at
@@ -112,7 +113,7 @@ def build(manoeuvres: tuple[Manoeuvre, ...], context: Context) -> list[Force | I
         end = start + one.duration
         if end < first or start > last:
             warn(f"Manoeuvre {label} is {start:g} s after the start, outside the arc, and has no effect.")
-        parameters = components(f"manoeuvre.{label}.dv", one.frame, one.dv, "m/s")
+        parameters = components(f"manoeuvre.{label}.dv", one.frame, one.dv, "m/s", Kind.MANOEUVRE)
         if one.duration:
             constants = np.array([start, end, frame, (one.isp or 0) * _STANDARD_GRAVITY])
             parts.append(Force("manoeuvres", burn, constants, parameters, breaks=(start, end)))

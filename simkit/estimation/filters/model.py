@@ -4,13 +4,14 @@ A parameter vector (n,) is an inertial position and velocity (m, m/s) at some ti
 Times are seconds on any one scale. Non-finite output means that the model cannot be evaluated.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.estimation.problem import Evaluation
+from simkit.estimation.objective import Evaluation, Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,30 +23,32 @@ class Motion:
 
 
 class Mover(Protocol):
-    def propagate(self, vectors: Floats, start: float, times: Floats, *, partials: bool) -> Motion:
+    def propagate_many(self, vectors: Floats, start: float, times: Floats, *, partials: bool) -> Motion:
         """Carry `vectors` (k, n) from `start` to `times` (j,), which lead away from it in one direction."""
 
 
-class Model(Mover, Protocol):
-    @property
-    def times(self) -> Floats:
-        """The time of each scalar observation, (m,), in any order."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DynamicObjective(Objective, ABC):
+    """An objective whose m rows are tagged `t_s`, in any order, and whose first guess holds at `start`."""
 
-    def observe(self, rows: Ints, vectors: Floats, *, partials: bool) -> Evaluation:
-        """Residuals (r,) of the observations `rows` (r,), which may repeat, each from its own vector.
+    t_s: Floats
+    dynamics: Mover
+    start: float = 0.0
+
+    @abstractmethod
+    def evaluate(self, vector: Floats, *, partials: bool) -> Evaluation:
+        """Residuals (m,) of all rows on the orbit of `vector`, which holds at `start`."""
+
+    @abstractmethod
+    def observe_many(self, rows: Ints, vectors: Floats, *, partials: bool) -> Evaluation:
+        """Residuals (r,) of `rows` (r,), which may repeat, each from its own vector.
 
         `vectors[i]` holds at the time of `rows[i]`, and the partials (r, n) are with respect to it.
         """
 
-    def observe_orbit(self, vector: Floats, start: float, *, partials: bool) -> Evaluation:
-        """Residuals (m,) of all observations on the orbit of `vector`, which holds at `start`.
-
-        The partials (m, n) are with respect to it. This spares a propagation for each time.
-        """
-
 
 class UnusableError(ArithmeticError):
-    """A pass cannot go on. `run_filter` turns this into the reason for not converging."""
+    """The filter cannot go on. `run_filter` turns this into the reason for not converging."""
 
 
 def checked(values: Floats | None, what: str) -> Floats:

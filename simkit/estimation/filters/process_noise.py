@@ -48,15 +48,11 @@ class ProcessNoise:
     correlation_time: float | None = None
 
     def __post_init__(self) -> None:
-        if len(self.spectral_density) != 3 or not all(0 <= q < math.inf for q in self.spectral_density):
-            raise InputError("spectral_density must be three numbers (R, T, N), none of them negative.")
         sigma, time = self.gauss_markov_sigma, self.correlation_time
         if (sigma is None) != (time is None):
             raise InputError("Give gauss_markov_sigma and correlation_time together.")
-        if sigma is not None and (len(sigma) != 3 or not all(0 < each < math.inf for each in sigma)):
+        if sigma is not None and min(sigma) <= 0:
             raise InputError("gauss_markov_sigma must be three positive numbers (R, T, N).")
-        if time is not None and not time > 0:
-            raise InputError("correlation_time must be positive.")
 
     @property
     def is_zero(self) -> bool:

@@ -7,22 +7,23 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.estimation.filters.system import Step
-from simkit.estimation.filters.updates import SquareRootFilter, StateHistory
+from simkit.estimation.filters.updates import SquareRootFilter
+from simkit.estimation.solution import StateHistory
 
 
 def estimates_at(
     times: Floats,
-    known: Floats,
     filtered: StateHistory,
     smoothed: StateHistory,
     step: Callable[[Floats, float, float], Step],
 ) -> tuple[StateHistory, StateHistory]:
-    """The filtered and smoothed estimates at `times`, given those at the rising times `known`.
+    """The filtered and smoothed estimates at `times`, given those that a filter left.
 
-    No time may precede `known[0]`. In each gap the filter predicts, and the smoother runs back from the
-    estimate at the gap's end; past the last known time both are the prediction. `step(x, start, end)`
+    No time may precede the filter's first. In each gap the filter predicts, and the smoother runs back from
+    the estimate at the gap's end; past its last time both are the prediction. `step(x, start, end)`
     linearises the motion about x.
     """
+    known = filtered.t_s
     wanted, back = np.unique(times, return_inverse=True)
     gaps = np.searchsorted(known, wanted, side="right") - 1
     pieces: tuple[list[StateHistory], list[StateHistory]] = [], []
@@ -30,24 +31,25 @@ def estimates_at(
         inside = wanted[gaps == gap]
         stops = np.union1d(inside, known[gap : gap + 2])
         if inside[-1] == known[gap]:
-            tracks, rows = (filtered, smoothed), np.array([gap])
+            histories, rows = (filtered, smoothed), np.array([gap])
         else:
-            belief, reference = (
+            estimate, reference = (
                 SquareRootFilter(filtered.values[gap], filtered.root(gap)),
                 smoothed.values[gap],
             )
-            belief.keep()
+            estimate.keep()
             for start, end in pairwise(stops.tolist()):
                 taken = step(reference, start, end)
-                belief.predict(taken.moved(belief.mean), taken.transition, taken.noise_root)
-                belief.keep()
+                estimate.predict(taken.moved(estimate.mean), taken.transition, taken.noise_root)
+                estimate.keep()
                 reference = taken.end
             ending = (smoothed.values[gap + 1], smoothed.root(gap + 1)) if gap + 1 < len(known) else None
-            tracks, rows = belief.tracks(ending), np.searchsorted(stops, inside)
-        for kept, track in zip(pieces, tracks, strict=True):
-            kept.append(StateHistory(track.values[rows], track.covariances[rows]))
+            histories, rows = estimate.histories(stops, ending), np.searchsorted(stops, inside)
+        for kept, history in zip(pieces, histories, strict=True):
+            kept.append(StateHistory(inside, history.values[rows], history.covariances[rows]))
     forward, both = (
         StateHistory(
+            times,
             np.vstack([each.values for each in kept])[back],
             np.vstack([each.covariances for each in kept])[back],
         )

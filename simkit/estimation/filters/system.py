@@ -9,9 +9,8 @@ import numpy as np
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError
 from simkit.estimation.covariance import full_transition
-from simkit.estimation.filters.model import Model, Mover, checked
+from simkit.estimation.filters.model import DynamicObjective, Mover, checked
 from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES, ProcessNoise
-from simkit.estimation.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class Reference(NamedTuple):
 
 
 def _orbit(model: Mover, x: Floats, start: float, times: Floats) -> tuple[Floats, Floats]:
-    motion = model.propagate(x[None], start, times, partials=True)
+    motion = model.propagate_many(x[None], start, times, partials=True)
     return checked(motion.states, "the orbit")[0], checked(motion.sensitivities, "the orbit's partials")[0]
 
 
@@ -65,21 +64,12 @@ class System:
     and `time_index[row]` is the inverse.
     """
 
-    def __init__(
-        self, problem: Problem, model: Model, epoch: float, noise: ProcessNoise | None, extra_times: Floats
-    ) -> None:
-        self.model, self.n, self.variances = model, len(problem.names), problem.sigmas**2
+    def __init__(self, model: DynamicObjective, noise: ProcessNoise | None) -> None:
+        self.model, self.n, self.variances = model, len(model.parameters), model.sigmas**2
         self.noise = noise if noise and not noise.is_zero else None
-        self.names = problem.names + (GAUSS_MARKOV_NAMES if noise and noise.gauss_markov_sigma else ())
-        if self.n < 6:
-            raise InputError("A filter must solve for position and velocity, as its first six parameters.")
-        if model.times.shape != problem.sigmas.shape:
-            raise InputError(
-                f"There are {model.times.size} observation times for {problem.sigmas.size} sigmas."
-            )
-        times, index = np.unique(np.concatenate([model.times, extra_times, [epoch]]), return_inverse=True)
-        if not np.isfinite(times).all():
-            raise InputError("A time given to the filter is not finite.")
+        self.size = self.n + (len(GAUSS_MARKOV_NAMES) if noise and noise.gauss_markov_sigma else 0)
+        epoch = model.start
+        times, index = np.unique(np.append(model.t_s, epoch), return_inverse=True)
         early = bool(times[0] < epoch)
         if early and self.noise:
             raise InputError(
@@ -87,14 +77,14 @@ class System:
                 "before it. Move the epoch back, or drop the earlier rows."
             )
         self.times: Floats = np.append(epoch, times) if early else times
-        self.time_index: Ints = index[: model.times.size] + early
+        self.time_index: Ints = index[:-1] + early
         order = np.argsort(self.time_index, kind="stable")
         edges = np.searchsorted(self.time_index[order], np.arange(self.times.size + 1))
         self.rows: list[Ints] = [order[low:high] for low, high in pairwise(edges)]
 
     def step(self, x: Floats, index: int) -> Step:
         """From `times[index - 1]` to `times[index]`, linearised about `x`."""
-        return linear_step(self.model, self.noise, self.n, x, *self.times[index - 1 : index + 1])
+        return linear_step(self.model.dynamics, self.noise, self.n, x, *self.times[index - 1 : index + 1])
 
     def orbit_through(self, x: Floats, start: float) -> tuple[Floats, Floats]:
         """With no process noise: the vectors (j, n) at all times, and their states' partials by `x`."""
@@ -102,7 +92,7 @@ class System:
         values, partials = np.tile(x, (times.size, 1)), np.tile(np.eye(6, self.n), (times.size, 1, 1))
         for side in (np.flatnonzero(times < start)[::-1], np.flatnonzero(times > start)):
             if side.size:
-                values[side, :6], partials[side] = _orbit(self.model, x, start, times[side])
+                values[side, :6], partials[side] = _orbit(self.model.dynamics, x, start, times[side])
         return values[back], partials[back]
 
     def coast(self, x: Floats) -> Reference:
@@ -121,7 +111,7 @@ class System:
         transitions = full_transition(np.concatenate([local, forced], axis=2))
         quiet = np.empty((self.n, 0))
         steps = [Step(*each, quiet) for each in zip(reference[:-1], reference[1:], transitions, strict=True)]
-        found, at_rows = self.model.observe_orbit(x, epoch, partials=True), partials[self.time_index]
+        found, at_rows = self.model.evaluate(x, partials=True), partials[self.time_index]
         residuals = checked(found.residuals, "the observations")
         by_epoch = checked(found.jacobian, "the observations' partials")
         by_state = np.linalg.solve(at_rows[:, :, :6].mT, by_epoch[:, :6, None]).mT
@@ -137,7 +127,7 @@ class System:
         """Of all rows, at smoothed values (j, size); with no process noise, on the orbit of the first."""
         if self.noise:
             return self.residuals(np.arange(self.variances.size), smoothed[self.time_index])
-        found = self.model.observe_orbit(smoothed[0], self.times[0], partials=False)
+        found = self.model.evaluate(smoothed[0], partials=False)
         return checked(found.residuals, "the observations")
 
     def follow(self, smoothed: Floats) -> Reference:
@@ -148,7 +138,7 @@ class System:
 
     def linearise(self, rows: Ints, vectors: Floats) -> tuple[Floats, Floats]:
         """Residuals (r,) and partials (r, size) of `rows`, each at its own vector."""
-        evaluation = self.model.observe(rows, vectors[:, : self.n], partials=True)
+        evaluation = self.model.observe_many(rows, vectors[:, : self.n], partials=True)
         residuals = checked(evaluation.residuals, "the observations")
         partials = np.zeros(vectors.shape)
         partials[:, : self.n] = checked(evaluation.jacobian, "the observations' partials")
@@ -156,5 +146,5 @@ class System:
 
     def residuals(self, rows: Ints, vectors: Floats) -> Floats:
         return checked(
-            self.model.observe(rows, vectors[:, : self.n], partials=False).residuals, "the observations"
+            self.model.observe_many(rows, vectors[:, : self.n], partials=False).residuals, "the observations"
         )

@@ -6,45 +6,17 @@ for each scalar observation, and `keep` once at each time when its observations 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.estimation.covariance import (
-    covariance_root,
     is_positive_definite,
     map_covariance,
-    standard_deviations,
 )
 from simkit.estimation.filters.model import UnusableError
 from simkit.estimation.linear import triangularize
-
-
-@dataclass(frozen=True, eq=False)
-class StateHistory:
-    """Estimates at j times: `values` (j, n), `covariances` (j, n, n), and S with S S' = P if it was kept."""
-
-    values: Floats
-    covariances: Floats
-    roots: Floats | None = None
-
-    @property
-    def sigmas(self) -> Floats:
-        """(j, n); NaN where a variance has gone negative."""
-        return standard_deviations(self.covariances)
-
-    def root(self, index: int) -> Floats:
-        """A square root of one of the covariances."""
-        return covariance_root(self.covariances[index]) if self.roots is None else self.roots[index]
-
-    def distance(self, values: Floats) -> float:
-        """The greatest distance from `values` (j, n) in sigmas: Mahalanobis with roots, else by element."""
-        if self.roots is None:
-            return float(np.max(np.abs(values - self.values) / self.sigmas))
-        sigmas = self.sigmas[..., None]
-        whitened = np.linalg.solve(self.roots / sigmas, (values - self.values)[..., None] / sigmas)
-        return float(np.linalg.norm(whitened, axis=1).max())
+from simkit.estimation.solution import StateHistory
 
 
 class SquareRootFilter:
@@ -103,7 +75,9 @@ class SquareRootFilter:
         self._links.append((self._shift, self._carry, self._spare))
         self._start_link()
 
-    def tracks(self, ending: tuple[Floats, Floats] | None = None) -> tuple[StateHistory, StateHistory]:
+    def histories(
+        self, times: Floats, ending: tuple[Floats, Floats] | None = None
+    ) -> tuple[StateHistory, StateHistory]:
         """The filtered and the smoothed estimates at the times kept.
 
         `ending` is the smoothed mean and root at the last of them, where later data have improved it.
@@ -123,8 +97,8 @@ class SquareRootFilter:
             spreads[index - 1] = triangularize(np.hstack([spread, spare]).T).T if spare.size else spread
         smooth = roots @ spreads
         return (
-            StateHistory(means, roots @ roots.mT, roots),
-            StateHistory(means + (roots @ centres[..., None])[..., 0], smooth @ smooth.mT, smooth),
+            StateHistory(times, means, roots @ roots.mT, roots),
+            StateHistory(times, means + (roots @ centres[..., None])[..., 0], smooth @ smooth.mT, smooth),
         )
 
 
@@ -176,10 +150,10 @@ class CovarianceFilter:
             self._note_indefinite(len(self._kept))
         self._kept.append((self.mean, self.covariance))
 
-    def tracks(self) -> tuple[StateHistory, StateHistory]:
+    def histories(self, times: Floats) -> tuple[StateHistory, StateHistory]:
         """The filtered estimates, and those of Rauch, Tung and Striebel as a sum of positive terms."""
         means, covariances = (np.array(each) for each in zip(*self._kept, strict=True))
-        smoothed = StateHistory(means.copy(), covariances.copy())
+        smoothed = StateHistory(times, means.copy(), covariances.copy())
         for index in reversed(range(len(self._links))):
             predicted, spread, transition, noise = self._links[index]
             if noise.any():
@@ -194,4 +168,4 @@ class CovarianceFilter:
             smoothed.covariances[index] = own + map_covariance(smoothed.covariances[index + 1] + noise, gain)
             if not is_positive_definite(smoothed.covariances[index]):
                 self._note_indefinite(index)
-        return StateHistory(means, covariances), smoothed
+        return StateHistory(times, means, covariances), smoothed

@@ -16,9 +16,10 @@ from simkit.estimation.iod.positions import gibbs, herrick_gibbs
 from simkit.estimation.iod.two_body import NoOrbitError, kepler
 from simkit.estimation.least_squares.drivers import run
 from simkit.estimation.least_squares.levenberg_marquardt import levenberg_marquardt
+from simkit.estimation.least_squares.options import Options
 from simkit.estimation.linear import RankDeficientError
+from simkit.estimation.objective import Evaluation, Objective
 from simkit.estimation.prior import Prior
-from simkit.estimation.problem import Evaluation, Options, Problem
 
 _PASS_GAP_S = 1200.0
 _PASSES_TRIED = 3
@@ -36,10 +37,11 @@ class FirstOrbit:
     Attributes:
         time, state: (6,) in m and m/s, on the axes of the input, at the middle of the three observations.
         method: "Gibbs", "Herrick-Gibbs", "Gauss" or "Gooding".
-        rows: the stretch of the input that it rests on. Fit these first, then widen the arc.
-        rms: its residuals over that stretch, in sigmas.
-        position_sigma: root sum square, m, from the two-body fit to that stretch; NaN if there was none.
-        warnings: sentences for the user.
+        rows: the sub-arc of the input that it rests on. Fit these first, then widen the arc.
+        rms: its residuals over that sub-arc, in sigmas.
+        position_sigma: root sum square, m, from the two-body fit to that sub-arc; NaN if there was none.
+        warnings: sentences for the user, which a good fit from this orbit makes void.
+        ambiguity: one more, if another orbit fits as well; no fit settles that.
     """
 
     time: float
@@ -49,6 +51,7 @@ class FirstOrbit:
     rms: float
     position_sigma: float = math.nan
     warnings: tuple[str, ...] = ()
+    ambiguity: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +89,9 @@ def first_orbit(
 ) -> FirstOrbit:
     """A first orbit about the Earth from any number of sightings, in any order, over any number of passes.
 
-    Three well-spread sightings are taken from each of the longest passes, and from stretches that span
+    Three well-spread sightings are taken from each of the longest passes, and from sub-arcs that span
     several. Gibbs and Herrick-Gibbs are tried where there are ranges, Gauss and Gooding where there are
-    not. Each candidate is fitted to its whole stretch, which averages the noise. The winner has the least
+    not. Each candidate is fitted to its whole sub-arc, which averages the noise. The winner has the least
     mean logarithm of squared residual over all the data: a logarithm, because even the right two-body orbit
     is far off a day later. Light time is neglected.
 
@@ -108,7 +111,7 @@ def first_orbit(
     _validate(data)
     order = np.argsort(times, kind="stable")
     candidates: list[FirstOrbit] = []
-    for rows in _stretches(times, order):
+    for rows in _sub_arcs(times, order):
         found = [
             FirstOrbit(time, state, method, rows, data.rms(time, state, rows))
             for method, time, state in _solutions(data, rows)
@@ -127,35 +130,28 @@ def first_orbit(
         )
     least, best = min(scored, key=lambda pair: pair[0])
     rivals = [orbit for score, orbit in scored if score < least + 0.5 and not _alike(best, orbit, mu)]
-    return replace(best, warnings=tuple(_doubts(best, rivals, mu)))
+    return replace(best, warnings=tuple(_warnings(best, mu)), ambiguity=_ambiguity(best, rivals))
 
 
 def _validate(data: _Sightings) -> None:
-    m = data.times.size
-    if data.sites.shape != (m, 3) or data.directions.shape != (m, 3) or data.ranges.shape != (m,):
-        raise InputError(f"For {m} times, sites and directions must be ({m}, 3) and ranges ({m},).")
-    if not (np.isfinite(data.times).all() and np.isfinite(data.sites).all()):
-        raise InputError("The times and site positions of a first orbit must be finite.")
     if not np.allclose(np.linalg.norm(data.directions, axis=1), 1, rtol=0, atol=1e-9):
         raise InputError("The lines of sight must be unit vectors.")
-    if (data.ranges <= 0).any() or not (data.mu > 0 and data.angle_sigma > 0 and data.range_sigma > 0):
-        raise InputError("Ranges, mu and sigmas must be positive. Mark a missing range with NaN.")
     if (count := np.unique(data.times).size) < 3:
         raise NoOrbitError(f"Too few observations: a first orbit needs angles at three times, not {count}.")
 
 
-def _stretches(times: Floats, order: Ints) -> Iterator[Ints]:
+def _sub_arcs(times: Floats, order: Ints) -> Iterator[Ints]:
     """The longest passes; then, since passes may be brief or long, spans of the data from all of it down."""
     passes = np.split(order, np.flatnonzero(np.diff(times[order]) > _PASS_GAP_S) + 1)
     passes.sort(key=lambda rows: -np.ptp(times[rows]))
-    stretches = [rows for rows in passes if np.unique(times[rows]).size >= 3][:_PASSES_TRIED]
+    sub_arcs = [rows for rows in passes if np.unique(times[rows]).size >= 3][:_PASSES_TRIED]
     ordered = times[order]
     for span in (np.ptp(times), 8 * 3600, 2 * 3600, 1800):
         ends = np.searchsorted(ordered, ordered + span, side="right")
         first = int(np.argmax(ends - np.arange(order.size)))
-        stretches.append(order[first : ends[first]])
+        sub_arcs.append(order[first : ends[first]])
     seen = set()
-    for rows in stretches:
+    for rows in sub_arcs:
         if (rows[0], rows[-1]) not in seen and np.unique(times[rows]).size >= 3:
             seen.add((rows[0], rows[-1]))
             yield rows
@@ -206,17 +202,17 @@ def _thinned(rows: Ints, limit: int) -> Ints:
 
 
 def _polished(data: _Sightings, orbit: FirstOrbit) -> FirstOrbit:
-    """The two-body least-squares fit to the orbit's stretch, or the orbit itself if that is singular."""
+    """The two-body least-squares fit to the orbit's sub-arc, or the orbit itself if that is singular."""
     rows = _thinned(orbit.rows, _POLISH_ROWS)
-    problem = Problem(
-        names=STATE_NAMES,
+    objective = Objective(
+        parameters=STATE_NAMES,
         guess=orbit.state,
         sigmas=np.ones(4 * rows.size),
         prior=Prior.from_sigmas(orbit.state, math.inf),
         difference_steps=_DIFFERENCE_STEPS,
     )
     steps = levenberg_marquardt(
-        problem, Options(jacobian="differences", max_iterations=12, step_tolerance=0.01)
+        objective, Options(jacobian="differences", max_iterations=12, step_tolerance=0.01)
     )
     try:
         fit = run(steps, lambda request: Evaluation(data.misses(orbit.time, request.x, rows).ravel()))
@@ -245,7 +241,7 @@ def _alike(orbit: FirstOrbit, other: FirstOrbit, mu: float) -> bool:
     return bool((sizes[0] < 0.05 * sizes[1]).all())
 
 
-def _doubts(orbit: FirstOrbit, rivals: list[FirstOrbit], mu: float) -> Iterator[str]:
+def _warnings(orbit: FirstOrbit, mu: float) -> Iterator[str]:
     radius = np.linalg.norm(orbit.state[:3])
     if not _stays_aloft(orbit.state, mu):
         yield "The first orbit escapes or meets the ground; the arc may be too short for its noise."
@@ -253,9 +249,14 @@ def _doubts(orbit: FirstOrbit, rivals: list[FirstOrbit], mu: float) -> Iterator[
         yield f"The first orbit misses the observations that it rests on by {orbit.rms:.3g} sigma."
     if orbit.position_sigma > 0.02 * radius:
         yield f"The first orbit is poorly determined: position sigma {orbit.position_sigma / 1e3:.3g} km."
+
+
+def _ambiguity(orbit: FirstOrbit, rivals: list[FirstOrbit]) -> str | None:
     # Solutions from different passes drift apart under two-body motion, and are no sign of a second root.
     if rival := next((each for each in rivals if np.array_equal(each.rows, orbit.rows)), None):
-        yield (
-            f"The first orbit is ambiguous: radii of {radius / 1e3:.0f} km (chosen) and "
-            f"{np.linalg.norm(rival.state[:3]) / 1e3:.0f} km fit about equally well. More data would decide."
+        chosen, other = (np.linalg.norm(each.state[:3]) / 1e3 for each in (orbit, rival))
+        return (
+            f"The first orbit is ambiguous: radii of {chosen:.0f} km (chosen) and {other:.0f} km fit about "
+            "equally well. More data would decide."
         )
+    return None

@@ -11,8 +11,10 @@ from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, suggest
 from simkit.estimation.least_squares.gauss_newton import gauss_newton
 from simkit.estimation.least_squares.levenberg_marquardt import levenberg_marquardt
+from simkit.estimation.least_squares.options import Options
+from simkit.estimation.objective import Evaluation, Objective, Request, Steps
 from simkit.estimation.prior import Prior
-from simkit.estimation.problem import Evaluation, Options, Problem, Request, Solution, Steps
+from simkit.estimation.solution import Solution
 
 Result = TypeVar("Result")
 
@@ -97,15 +99,15 @@ def least_squares(
         return Evaluation(residuals)
 
     limits = bounds and (_spread(bounds[0], start.size, "bounds"), _spread(bounds[1], start.size, "bounds"))
-    problem = Problem(
-        names=tuple(f"x{i}" for i in range(start.size)) if names is None else tuple(names),
+    objective = Objective(
+        parameters=tuple(f"x{i}" for i in range(start.size)) if names is None else tuple(names),
         guess=start,
         sigmas=_spread(sigmas, first.size, "sigmas"),
         prior=prior or Prior.from_sigmas(start, math.inf),
         bounds=limits,
     )
     # The sigmas may be far larger than the residuals, so a step is only small if it is small beside both.
-    scale = min(1.0, float(np.linalg.norm(first / problem.sigmas)))
+    scale = min(1.0, float(np.linalg.norm(first / objective.sigmas)))
     defaults: dict[str, Any] = {
         "jacobian": "differences" if jacobian is None else "analytic",
         "max_iterations": 200,
@@ -113,7 +115,7 @@ def least_squares(
         "noise_floor": 1e-4 * scale,
         "max_rms": math.inf,
     }
-    return run(solvers[method](problem, Options(**defaults | options)), evaluate)
+    return run(solvers[method](objective, Options(**defaults | options)), evaluate)
 
 
 def _spread(values: ArrayLike, size: int, what: str) -> Floats:

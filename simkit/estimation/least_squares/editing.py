@@ -18,7 +18,7 @@ from typing import TypeAlias
 import numpy as np
 
 from simkit.core.arrays import Bools, Floats
-from simkit.estimation.problem import Loss, Options
+from simkit.estimation.least_squares.options import Loss, Options
 
 # Given row weights: each row's post-fit residual and the variance of its prediction, in its own sigmas.
 # None if those weights leave the parameters undetermined.

@@ -4,13 +4,15 @@ from collections.abc import Generator
 
 from simkit.core.errors import InputError
 from simkit.estimation.least_squares.linearisation import AT_NOISE_FLOOR, Fit, Point
-from simkit.estimation.problem import Evaluation, Options, Problem, Request, Steps
+from simkit.estimation.least_squares.options import Options
+from simkit.estimation.objective import Evaluation, Objective, Request, Steps
+from simkit.estimation.solution import Stop
 
 _UPHILL_STEPS = 3
 _HALVINGS = 20
 
 
-def gauss_newton(problem: Problem, options: Options | None = None) -> Steps:
+def gauss_newton(objective: Objective, options: Options | None = None) -> Steps:
     """The batch processor of Tapley, Schutz and Born (2004), section 4.6, solved by QR.
 
     Steps are taken in full, even uphill, since that is often the short way round a curved valley. If
@@ -21,18 +23,18 @@ def gauss_newton(problem: Problem, options: Options | None = None) -> Steps:
     Raises:
         RankDeficientError: the problem is singular at the first guess.
     """
-    fit = Fit(problem, options or Options())
+    fit = Fit(objective, options or Options(), "batch")
     if fit.options.broyden_updates:
         raise InputError(
             "Broyden updates need damping: use Levenberg-Marquardt, or set broyden_updates to 0."
         )
-    guess = problem.guess.astype(float)
+    guess = objective.guess.astype(float)
     evaluation = yield from fit.evaluate(guess)
     point = yield from fit.linearise(guess, evaluation)
     if point is None:
         return fit.failure(evaluation.residuals)
     if point.information.deficient:
-        raise point.information.rank_error(problem.names)
+        raise point.information.rank_error(objective.parameters)
 
     best, previous, uphill = point, None, 0
     while True:
@@ -40,11 +42,11 @@ def gauss_newton(problem: Problem, options: Options | None = None) -> Steps:
             best = point = edited  # costs under the old weights are not comparable
         fit.record(point)
         if reason := fit.settled(point):
-            return fit.finish(point, True, reason)
+            return fit.finish(point, Stop.SETTLED, reason)
         if previous and point.length >= previous.length and fit.within_noise(point):
-            return fit.finish(point, True, AT_NOISE_FLOOR)
+            return fit.finish(point, Stop.SETTLED, AT_NOISE_FLOOR)
         if reason := fit.out_of_iterations():
-            return fit.finish(best, False, reason)
+            return fit.finish(best, Stop.LIMIT, reason)
 
         previous, trial = point, None
         if uphill < _UPHILL_STEPS:
@@ -54,8 +56,8 @@ def gauss_newton(problem: Problem, options: Options | None = None) -> Steps:
             trial = yield from _shortened(fit, best)
             if trial is None:
                 if fit.within_noise(best):
-                    return fit.finish(best, True, AT_NOISE_FLOOR)
-                return fit.finish(best, False, "no part of the correction lowers the cost")
+                    return fit.finish(best, Stop.SETTLED, AT_NOISE_FLOOR)
+                return fit.finish(best, Stop.STALLED, "no part of the correction lowers the cost")
             previous = None
         # Close to the minimum, noise hides the change in cost, but a shrinking step still shows progress.
         if trial.cost < best.cost or (best.length <= fit.scatter(best) and trial.length < best.length / 2):

@@ -5,18 +5,20 @@ from collections.abc import Generator
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.estimation.problem import Evaluation, Problem, Request
+from simkit.estimation.objective import Evaluation, Objective, Request
 
 # Balances truncation against rounding for a second-order formula.
 _RELATIVE_STEP = float(np.finfo(float).eps) ** (1 / 3)
 
 
-def differences(problem: Problem, x: Floats, residuals: Floats) -> Generator[Request, Evaluation, Floats]:
+def differences(objective: Objective, x: Floats, residuals: Floats) -> Generator[Request, Evaluation, Floats]:
     """d computed / dx at `x`, (m, n), to second order, from 2n evaluations that stay within the bounds."""
-    steps = problem.difference_steps
+    steps = objective.difference_steps
     if steps is None:
-        steps = _RELATIVE_STEP * np.maximum(np.abs(x), np.where(problem.guess, np.abs(problem.guess), 1.0))
-    lower, upper = problem.bounds or (np.full(x.size, -np.inf), np.full(x.size, np.inf))
+        steps = _RELATIVE_STEP * np.maximum(
+            np.abs(x), np.where(objective.guess, np.abs(objective.guess), 1.0)
+        )
+    lower, upper = objective.bounds or (np.full(x.size, -np.inf), np.full(x.size, np.inf))
     jacobian = np.empty((residuals.size, x.size), order="F")
     for column, step in enumerate(np.minimum(steps, (upper - lower) / 4)):
         offsets = (step, -step)

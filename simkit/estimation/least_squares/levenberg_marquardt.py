@@ -13,7 +13,9 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.estimation.least_squares.jacobians import broyden_update
 from simkit.estimation.least_squares.linearisation import AT_NOISE_FLOOR, Fit, Point
-from simkit.estimation.problem import Evaluation, Options, Problem, Request, Solution, Steps
+from simkit.estimation.least_squares.options import Options
+from simkit.estimation.objective import Evaluation, Objective, Request, Steps
+from simkit.estimation.solution import Solution, Stop
 
 _POOR_GAIN, _GOOD_GAIN = 0.25, 0.75
 _MIN_DAMPING = 1e-24
@@ -27,7 +29,7 @@ _FLAT_WARNING = (
 )
 
 
-def levenberg_marquardt(problem: Problem, options: Options | None = None) -> Steps:
+def levenberg_marquardt(objective: Objective, options: Options | None = None) -> Steps:
     """Minimise by steps that solve min |A s - b|^2 + damping |D s|^2, with D the column norms of A.
 
     The gain ratio (actual over predicted fall in cost) steers the damping. A step that fails is first
@@ -42,8 +44,8 @@ def levenberg_marquardt(problem: Problem, options: Options | None = None) -> Ste
     Raises:
         RankDeficientError: the problem is singular at the solution, or from start to finish.
     """
-    fit = Fit(problem, options or Options())
-    guess = problem.guess.astype(float)
+    fit = Fit(objective, options or Options(), "lm")
+    guess = objective.guess.astype(float)
     evaluation = yield from fit.evaluate(guess)
     point = yield from fit.linearise(guess, evaluation)
     if point is None:
@@ -69,7 +71,9 @@ class _Descent:
         while True:
             settled, exhausted = fit.settled(self.point), fit.out_of_iterations()
             if not settled and self._flat():
-                solution = self._finish(True, "the cost stopped falling, in a flat valley", began_singular)
+                solution = self._finish(
+                    Stop.SETTLED, "the cost stopped falling, in a flat valley", began_singular
+                )
                 return replace(solution, warnings=(*solution.warnings, _FLAT_WARNING))
             if not (settled or exhausted) and (yield from self._advance()):
                 continue
@@ -77,16 +81,16 @@ class _Descent:
                 x = self.point.x
                 fresh = yield from fit.linearise(x, (yield from fit.evaluate(x)))
                 if fresh is None:
-                    return fit.finish(self.point, False, "the partials cannot be evaluated")
+                    return fit.finish(self.point, Stop.STALLED, "the partials cannot be evaluated")
                 self.point, self.updates = fit.edited(fresh), 0
             elif settled:
-                return self._finish(True, settled, began_singular)
+                return self._finish(Stop.SETTLED, settled, began_singular)
             elif exhausted:
-                return self._finish(False, exhausted, began_singular)
+                return self._finish(Stop.LIMIT, exhausted, began_singular)
             elif fit.within_noise(self.point):
-                return self._finish(True, AT_NOISE_FLOOR, began_singular)
+                return self._finish(Stop.SETTLED, AT_NOISE_FLOOR, began_singular)
             else:
-                return self._finish(False, "no step lowers the cost, however short", began_singular)
+                return self._finish(Stop.STALLED, "no step lowers the cost, however short", began_singular)
 
     def _flat(self) -> bool:
         fit, recent = self.fit, self.gains[-_FLAT_STEPS:]
@@ -97,10 +101,10 @@ class _Descent:
             and self.point.length < _FLAT_LENGTH * fit.scatter(self.point)
         )
 
-    def _finish(self, converged: bool, reason: str, began_singular: bool) -> Solution:
-        solution = self.fit.finish(self.point, converged, reason)
+    def _finish(self, stop: Stop, reason: str, began_singular: bool) -> Solution:
+        solution = self.fit.finish(self.point, stop, reason)
         if self.point.information.deficient and (solution.converged or began_singular):
-            raise self.point.information.rank_error(solution.names)
+            raise self.point.information.rank_error(self.fit.objective.parameters)
         return solution
 
     def _advance(self) -> Generator[Request, Evaluation, bool]:

@@ -9,12 +9,14 @@ from scipy.linalg import blas
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.estimation.convergence import judge
 from simkit.estimation.least_squares.editing import Editor
 from simkit.estimation.least_squares.jacobians import differences
+from simkit.estimation.least_squares.options import Options
 from simkit.estimation.linear import SquareRootInformation
-from simkit.estimation.problem import Evaluation, Iteration, Options, Problem, Request, Solution
+from simkit.estimation.objective import Evaluation, Objective, Request
+from simkit.estimation.solution import Iteration, Solution, Stop
 
-UNUSABLE_GUESS = "the model cannot be evaluated at the first guess"
 AT_NOISE_FLOOR = "the corrections reached the numerical noise of the model"
 _WEAK_CONDITION = 2e4
 
@@ -35,24 +37,23 @@ class Point:
 class Fit:
     """The working state of one solver run."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.problem = problem
+    def __init__(self, objective: Objective, options: Options, method: str) -> None:
+        self.method = method
+        self.objective = objective
         self.options = options
-        self.history: list[Iteration] = []
-        self._evaluations = 0
-        self._inverse_sigmas = self._row_scale = 1 / problem.sigmas
+        self.iterations: list[Iteration] = []
+        self._inverse_sigmas = self._row_scale = 1 / objective.sigmas
         self._editor = None
         if options.reject_sigma is not None or options.loss != "linear":
             self._editor = Editor(self._inverse_sigmas > 0, options)
         self._count_freedom()
 
     def _count_freedom(self) -> None:
-        rows = int(np.count_nonzero(self._row_scale)) + len(self.problem.prior.sqrt_information)
-        self._freedom = max(rows - len(self.problem.names), 1)
+        rows = int(np.count_nonzero(self._row_scale)) + len(self.objective.prior.sqrt_information)
+        self._freedom = max(rows - len(self.objective.parameters), 1)
 
     def evaluate(self, x: Floats, *, jacobian: bool = True) -> Generator[Request, Evaluation, Evaluation]:
         """Ask for the residuals at `x`, and for the Jacobian if it is wanted and analytic."""
-        self._evaluations += 1
         evaluation = yield Request(x, jacobian and self.options.jacobian == "analytic")
         if evaluation.residuals.shape != self._row_scale.shape:
             raise InputError(
@@ -67,8 +68,7 @@ class Fit:
         if not blas.ddot(residuals, residuals) < math.inf:
             return None
         if self.options.jacobian == "differences":
-            self._evaluations += 2 * x.size
-            jacobian = yield from differences(self.problem, x, residuals)
+            jacobian = yield from differences(self.objective, x, residuals)
         if jacobian is None or jacobian.shape != (residuals.size, x.size):
             raise InputError(
                 f"The model must give a Jacobian of shape {(residuals.size, x.size)}; "
@@ -88,12 +88,12 @@ class Fit:
 
     def _system(self, x: Floats, residuals: Floats, jacobian: Floats, row_scale: Floats) -> Floats:
         """[A b] in Fortran order: the rows of the prior, then the weighted observations."""
-        root = self.problem.prior.sqrt_information
+        root = self.objective.prior.sqrt_information
         k = len(root)
         columns = np.empty((x.size + 1, k + residuals.size))
         if k:
             columns[:-1, :k] = root.T
-            columns[-1, :k] = root @ (self.problem.prior.mean - x)
+            columns[-1, :k] = root @ (self.objective.prior.mean - x)
         np.multiply(jacobian.T, row_scale, out=columns[:-1, k:])
         np.multiply(residuals, row_scale, out=columns[-1, k:])
         return columns.T
@@ -102,22 +102,22 @@ class Fit:
         """The weighted sum of squares; infinite where the model cannot be evaluated."""
         if not blas.ddot(residuals, residuals) < math.inf:
             return math.inf
-        prior = self.problem.prior
+        prior = self.objective.prior
         rows = np.concatenate([prior.sqrt_information @ (prior.mean - x), residuals * self._row_scale])
         return float(blas.ddot(rows, rows))
 
     def solve(self, information: SquareRootInformation, x: Floats) -> tuple[Floats, float]:
         """The best step from `x` that respects the bounds, and its length."""
-        bounds = self.problem.bounds
+        bounds = self.objective.bounds
         return (
             information.solve() if bounds is None else information.solve_within(bounds[0] - x, bounds[1] - x)
         )
 
     def moved(self, x: Floats, step: Floats) -> Floats:
         """x + step, landing exactly on any bound that the step reaches."""
-        if self.problem.bounds is None:
+        if self.objective.bounds is None:
             return x + step
-        lower, upper = self.problem.bounds
+        lower, upper = self.objective.bounds
         return np.select([step <= lower - x, step >= upper - x], [lower, upper], x + step)
 
     def scatter(self, point: Point) -> float:
@@ -147,7 +147,7 @@ class Fit:
         return self.point(point.x, point.residuals, point.jacobian) or point
 
     def record(self, point: Point, damping: float = 0.0) -> None:
-        self.history.append(Iteration(point.x, point.residuals, point.cost, damping))
+        self.iterations.append(Iteration(point.residuals, point.cost, damping))
 
     def settled(self, point: Point) -> str | None:
         """The convergence test that `point` passes, in words, if any."""
@@ -165,19 +165,16 @@ class Fit:
 
     def out_of_iterations(self) -> str | None:
         limit = self.options.max_iterations
-        return f"the limit of {limit} iterations was reached" if len(self.history) >= limit else None
+        return f"the limit of {limit} iterations was reached" if len(self.iterations) >= limit else None
 
     def failure(self, residuals: Floats) -> Solution:
         """The result when not even the first guess can be evaluated."""
-        return self._solution(self.problem.guess, residuals, math.nan, None, False, UNUSABLE_GUESS)
+        reason = "the model cannot be evaluated at the first guess"
+        return self._solution(self.objective.guess, residuals, math.nan, None, Stop.BROKE_DOWN, reason)
 
-    def finish(self, point: Point, converged: bool, reason: str) -> Solution:
-        rms = math.sqrt(point.cost / self._freedom)
-        if converged and rms > self.options.max_rms:
-            converged = False
-            reason = f"it settled with residuals of {rms:.3g} sigma: a false minimum, or a wrong model"
+    def finish(self, point: Point, stop: Stop, reason: str) -> Solution:
         information = None if point.information.deficient else point.information
-        return self._solution(point.x, point.residuals, point.cost, information, converged, reason)
+        return self._solution(point.x, point.residuals, point.cost, information, stop, reason)
 
     def _solution(
         self,
@@ -185,44 +182,32 @@ class Fit:
         residuals: Floats,
         cost: float,
         information: SquareRootInformation | None,
-        converged: bool,
+        stop: Stop,
         reason: str,
     ) -> Solution:
-        names, bounds, editor = self.problem.names, self.problem.bounds, self._editor
-        rms = math.sqrt(cost / self._freedom)
+        names, editor = self.objective.parameters, self._editor
         warnings = list(editor.warnings) if editor else []
-        at_bound = np.zeros(x.size, dtype=bool)
-        if bounds is not None:
-            at_bound = (x <= bounds[0]) | (x >= bounds[1])
-            warnings += [
-                f"{names[i]} rests on its bound, {x[i]:g}; the covariance ignores the bound."
-                for i in np.flatnonzero(at_bound)
-            ]
-        # The RMS of honest residuals is 1 +- 1 / sqrt(2 freedom); allow six times that, and half again.
-        if converged and rms > 1.5 + 6 / math.sqrt(2 * self._freedom):
-            warnings.append(
-                f"The residuals are {rms:.3g} times their sigmas, so the covariance is too small. "
-                "Look for outliers, a missing effect, a wrong prior or a false minimum."
-            )
+        warnings += [
+            f"{names[i]} rests on its bound, {x[i]:g}; the covariance ignores the bound."
+            for i in np.flatnonzero(self.objective.at_bound(x))
+        ]
         if information is not None and information.condition > _WEAK_CONDITION:
-            warnings.append(
-                f"The problem is poorly determined: the data hardly see {information.weakest(names)[1]}."
-            )
+            weakest = information.weakest(names)[1]
+            warnings.append(f"The problem is poorly determined: {weakest} is barely observable.")
         root = np.full((x.size, x.size), np.nan) if information is None else information.covariance_root()
-        return Solution(
-            names=names,
-            values=x,
-            covariance=root @ root.T,
-            converged=converged,
+        solution = Solution(
+            x,
+            root @ root.T,
             reason=reason,
+            stop=stop,
+            method=self.method,
+            warnings=tuple(warnings),
             residuals=residuals,
             rejected=editor.rejected if editor else np.zeros(residuals.size, dtype=bool),
+            iterations=tuple(self.iterations),
+            weighted_rms=math.sqrt(cost / self._freedom),
             weights=editor.weights if editor else np.ones(residuals.size),
-            at_bound=at_bound,
-            history=tuple(self.history),
             cost=cost,
-            weighted_rms=rms,
             condition=math.inf if information is None else information.condition,
-            evaluations=self._evaluations,
-            warnings=tuple(warnings),
         )
+        return judge(solution, self.objective, self.options.max_rms)

@@ -10,8 +10,9 @@ from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Style,
 from simkit.report.saved import Saved
 from simkit.report.scales import elapsed, logarithmic
 from simkit.report.thinning import extremes
-from simkit.scenario.inputs import changed_inputs
-from simkit.scenario.models import OrbitSource, environment_of
+from simkit.scenario.manifest import changed_inputs
+from simkit.scenario.models import environment_of
+from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 
 _MOST_STATES = 20_000

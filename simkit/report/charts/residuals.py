@@ -94,8 +94,8 @@ def residuals(saved: Saved) -> Chart:
         caption += " Where the sigmas of a type differ, each residual is divided by its own."
     if fit.is_filter:
         caption += (
-            " On the left is the filter's first pass, in which an ekf or ukf follows its own predictions; "
-            "on the right, the smoothed orbit."
+            " On the left is the filter's first iteration, in which an ekf or ukf follows its own "
+            "predictions; on the right, the smoothed orbit."
         )
     if thinned:
         caption += THINNED
@@ -115,8 +115,8 @@ def iterations(saved: Saved) -> Chart:
     }
     if len(steps) < 2 or not any(np.isfinite(curve).any() for curve in curves.values()):
         raise LeftOut("The fit stopped before its first iteration.")
-    x, noun = np.arange(len(steps)) + 1, "Pass of the filter" if fit.is_filter else "Iteration"
-    along = between(0.8, len(steps) + 0.2, f"{noun}, before its correction", 15, whole=True)
+    x = np.arange(len(steps)) + 1
+    along = between(0.8, len(steps) + 0.2, "Iteration, before its correction", 15, whole=True)
     ticks = [tick for tick in along.ticks if tick[0] < 0.96 * len(steps)] + [(len(steps), "result")]
     subplot = Subplot(
         Box(78, 10, 850, 220),

@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Floats
+from simkit.core.printing import counted, site_name
 from simkit.report.chart import BLUE, GREEN, GREY, ORANGE, PINK, SKY, Style, Subplot, short
 from simkit.report.saved import Saved
-from simkit.report.scales import counted
 from simkit.report.thinning import distinct
 
 _COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY)  # red is kept for what was rejected
 _MOST_STYLES = 2 * len(_COLOURS)
-
-
-def site_name(name: str) -> str:
-    return name or "(no site)"
 
 
 def site_styles(saved: Saved, table: pd.DataFrame) -> dict[str, Style]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.core.printing import counted, site_name
 from simkit.measurements.observables import COMPONENTS
 from simkit.measurements.series import number_passes
 from simkit.measurements.sites import Site
@@ -25,10 +26,10 @@ from simkit.report.chart import (
     rectangles,
     short,
 )
-from simkit.report.charts.sites import scatter, site_name, site_styles
+from simkit.report.charts.sites import scatter, site_styles
 from simkit.report.sampled_orbit import SampledOrbit
 from simkit.report.saved import Saved
-from simkit.report.scales import Axis, counted, elapsed, linear, time_unit, with_unit, without_gaps
+from simkit.report.scales import Axis, elapsed, linear, time_unit, with_unit, without_gaps
 from simkit.report.thinning import THINNED, distinct
 
 _MOST_ROWS, _MOST_SKIES, _MOST_SKY_POINTS = 40, 12, 20_000

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtr, chdtri
 
 from simkit.core.arrays import Floats
+from simkit.core.printing import number
 from simkit.report.chart import (
     BLUE,
     GREY,
@@ -27,7 +28,7 @@ from simkit.report.chart import (
     short,
 )
 from simkit.report.saved import Saved
-from simkit.report.scales import Axis, between, linear, logarithmic, number, symmetric, with_unit
+from simkit.report.scales import Axis, between, linear, logarithmic, symmetric, with_unit
 from simkit.report.study import error_rows, sweep_cases, trial_columns, with_statistics
 from simkit.report.thinning import THINNED, distinct, extremes
 
@@ -178,7 +179,7 @@ def sweep(saved: Saved) -> Chart:
     along = scale([values, low, high], "Mean NEES / parameters (no unit)", 6)
     subplot = Subplot(next(boxes), along, up.unlabelled() if subplots else up)
     _against_intervals(subplot, values, low, high)
-    caption = f"One row for each value of {', '.join(keys)}. Trials that failed are not counted."
+    caption = f"One row for each value of {', '.join(keys)}. Only the trials that were scored count."
     if len(cases) < len(every):
         caption += f" Only the first {len(cases)} of {len(every):,} cases are shown."
     return Chart(caption, [*subplots, subplot])

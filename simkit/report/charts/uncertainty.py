@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from simkit.core.arrays import Floats
+from simkit.core.printing import number
 from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation import covariance
 from simkit.report.chart import (
@@ -31,7 +32,7 @@ from simkit.report.chart import (
 )
 from simkit.report.fit import RTN, SavedFit
 from simkit.report.saved import Saved
-from simkit.report.scales import Axis, elapsed, logarithmic, number, symmetric, time_unit
+from simkit.report.scales import Axis, elapsed, logarithmic, symmetric, time_unit
 from simkit.report.thinning import distinct
 
 _MOST_CORRELATED, _MOST_NUMBERED = 40, 16
