@@ -8,7 +8,7 @@ was assumed.
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from simkit.core.text import Source, number
 from simkit.core.units import parse_unit
 from simkit.environment.time import SECOND
 from simkit.formats import names, times
-from simkit.formats.ccsds import parsing
+from simkit.formats.ccsds import parsing, tdm_keywords
+from simkit.formats.ccsds.tdm_carrier import Carrier, Statement
 from simkit.formats.options import ReadOptions
 from simkit.formats.rows import Row, gather, radec_to_gcrf
 from simkit.measurements.observables import TYPE_UNITS
@@ -31,11 +32,25 @@ _SIGMA_NOTE = re.compile(r"Sigma of (\w+): (\d\S*) (\S+)")
 _TO_END_OF_COUNT = {"START": 1.0, "MIDDLE": 0.5, "END": 0.0}
 _RANGE_UNITS = {"KM": 1e3, "S": SPEED_OF_LIGHT}
 _FARTHEST = 2e9  # m, beyond the Earth's Hill sphere
+_USUAL_REACH = 4.5e8  # m, beyond the Moon: how far a satellite may be, where no range says
+_LARGEST_SHIFT = 1e-3  # of the nominal frequency
+_ROUNDING = 1e-15  # of a FREQ_OFFSET that is the nominal frequency, written to 16 digits
+_TRANSMITTED = re.compile(r"TRANSMIT_FREQ(_RATE)?_(\d)")
 
 
 class _Datum(NamedTuple):
     time: int
     value: float
+
+
+class _Transmission(NamedTuple):
+    """What one segment says of the frequency that one participant sends."""
+
+    segment: parsing.Segment
+    sender: str
+    participants: set[str]
+    statements: list[Statement]
+    apart: bool  # the segment has no received frequencies, so these are for others (503.0-B-2, 3.4.16)
 
 
 class _Unusable(Exception):
@@ -76,11 +91,60 @@ def _data(segment: parsing.Segment) -> dict[str, list[_Datum]]:
     return dict(data)
 
 
-class _Link:
-    """One segment: who measured, along which path, and how its numbers become ours."""
+def _choice(segment: parsing.Segment, key: str, *allowed: str) -> str:
+    if (word := segment.word(key, allowed[0])) not in allowed:
+        raise InputError(f"{segment.at(key)}: {key} must be one of {', '.join(allowed)}.")
+    return word
 
-    def __init__(self, segment: parsing.Segment, data: dict[str, list[_Datum]], options: ReadOptions) -> None:
+
+def _unapplied(segment: parsing.Segment, name: str) -> float:
+    correction = segment.number(f"CORRECTION_{name}", 0.0)
+    return correction if correction and _choice(segment, "CORRECTIONS_APPLIED", "NO", "YES") == "NO" else 0.0
+
+
+def _correction(segment: parsing.Segment, name: str) -> float:
+    """What must still be added to the values."""
+    correction = _unapplied(segment, name)
+    if correction and not segment.text("CORRECTIONS_APPLIED", ""):
+        warn(
+            f"{segment.source.name}: CORRECTIONS_APPLIED is missing; took it to be NO and added "
+            f"CORRECTION_{name}."
+        )
+    return correction
+
+
+def _transmissions(segment: parsing.Segment, data: dict[str, list[_Datum]]) -> Iterator[_Transmission]:
+    full = names.from_notes(segment.comments)
+    written = {stop: segment.text(f"PARTICIPANT_{stop}", "") for stop in "12345"}
+    named = {stop: full.get(name, name) for stop, name in written.items() if name}
+    by_sender: dict[str, list[Statement]] = defaultdict(list)
+    for key, stated in data.items():
+        if (match := _TRANSMITTED.fullmatch(key)) and match[2] in named:
+            is_rate = bool(match[1])
+            added = 0.0 if is_rate else _correction(segment, "TRANSMIT")
+            by_sender[named[match[2]]] += [Statement(d.time, d.value + added, is_rate) for d in stated]
+    apart = not any(key.startswith("RECEIVE_FREQ") for key in data)
+    for sender, statements in by_sender.items():
+        yield _Transmission(segment, sender, set(named.values()), statements, apart)
+
+
+class _Link:
+    """One segment: who measured, along which path, and how its numbers become ours.
+
+    `transmissions` are those of the whole file. `skipped` counts single rows that cannot be used.
+    """
+
+    def __init__(
+        self,
+        segment: parsing.Segment,
+        data: dict[str, list[_Datum]],
+        options: ReadOptions,
+        transmissions: Sequence[_Transmission],
+        skipped: Counter[str],
+    ) -> None:
         self.segment, self.data, self.options = segment, data, options
+        self.transmissions, self.skipped = transmissions, skipped
+        self.reach = _USUAL_REACH
         if segment.word("MODE", "SEQUENTIAL") != "SEQUENTIAL":
             raise _Unusable(f"in MODE {segment.word('MODE')}")
         self.stops = segment.text("PATH", "").replace(" ", "").split(",")
@@ -98,25 +162,11 @@ class _Link:
                 with located(segment.at()):
                     self.sigmas[note[1]] = number(note[2]) * parse_unit(note[3]).factor
         self.flights: dict[int, float] | None = None  # seconds from each transmit tag to reception
-        if self._choice("TIMETAG_REF", "RECEIVE", "TRANSMIT") == "TRANSMIT":
+        if _choice(segment, "TIMETAG_REF", "RECEIVE", "TRANSMIT") == "TRANSMIT":
             self.flights = {}
-
-    def _choice(self, key: str, *allowed: str) -> str:
-        if (word := self.segment.word(key, allowed[0])) not in allowed:
-            raise InputError(f"{self.segment.at(key)}: {key} must be one of {', '.join(allowed)}.")
-        return word
 
     def _warn(self, message: str) -> None:
         warn(f"{self.segment.source.name}: {message}")
-
-    def _correction(self, name: str) -> float:
-        """What must still be added to the values."""
-        correction = self.segment.number(f"CORRECTION_{name}", 0.0)
-        if not correction or self._choice("CORRECTIONS_APPLIED", "NO", "YES") == "YES":
-            return 0.0
-        if not self.segment.text("CORRECTIONS_APPLIED", ""):
-            self._warn(f"CORRECTIONS_APPLIED is missing; took it to be NO and added CORRECTION_{name}.")
-        return correction
 
     def _share(self, key: str, usual: str) -> float:
         """The factor that makes a value half the round trip."""
@@ -156,10 +206,11 @@ class _Link:
         if 0 < (modulus := self.segment.number("RANGE_MODULUS", 0.0)) * _RANGE_UNITS[unit] < _FARTHEST / 2:
             raise _Unusable(f"that are ambiguous by a RANGE_MODULUS of {modulus:g} {unit.lower()}")
         factor = _RANGE_UNITS[unit] * self._share(key, "full" if unit == "S" else "half")
-        correction = self._correction("RANGE")
+        correction = _correction(self.segment, "RANGE")
         values = [(datum.value + correction) * factor for datum in self.data[key]]
         if max(map(abs, values)) > _FARTHEST:
             raise _Unusable(f"that lie beyond any Earth orbit in RANGE_UNITS {unit.lower()}")
+        self.reach = max(map(abs, values))
         ranges = list(zip((datum.time for datum in self.data[key]), values, strict=True))
         if self.flights is not None:
             self.flights = {tag: value * (1 + self.two_way) / SPEED_OF_LIGHT for tag, value in ranges}
@@ -175,44 +226,82 @@ class _Link:
         count = self._count() if key == "DOPPLER_INTEGRATED" else math.nan
         if key == "DOPPLER_INTEGRATED" and math.isnan(count):
             raise _Unusable("with no INTEGRATION_INTERVAL")
-        factor, correction = 1e3 * self._share("DOPPLER", "half"), self._correction("DOPPLER")
+        factor, correction = 1e3 * self._share("DOPPLER", "half"), _correction(self.segment, "DOPPLER")
         return [
             self._row(d.time, "range_rate", (d.value + correction) * factor, count) for d in self.data[key]
         ]
 
-    def _transmitted(self) -> float:
-        sender = self.stops[0]
-        sent = {datum.value for datum in self.data.get(f"TRANSMIT_FREQ_{sender}", ())}
-        if len(sent) > 1 or any(datum.value for datum in self.data.get(f"TRANSMIT_FREQ_RATE_{sender}", ())):
-            raise _Unusable("from a ramped or changing transmitter")
-        frequency = sent.pop() + self._correction("TRANSMIT") if sent else self.options.frequency
-        if frequency is None or frequency <= 0:
+    def _may_feed(self, other: _Transmission, carrier: float) -> bool:
+        """Whether another segment's transmitter is this link's, which sends near the frequency `carrier`."""
+        if self.two_way and len(other.participants) > 1 and self.object not in other.participants:
+            return False
+        stated = [statement.value for statement in other.statements if not statement.is_rate]
+        return not stated or not all(abs(value - carrier) > _LARGEST_SHIFT * value for value in stated)
+
+    def _carrier(self, near: float) -> tuple[Carrier, float | None]:
+        """The frequencies that the file states for this link, and the one that holds before them all."""
+        sender, given = self.site if self.two_way else self.object, self.options.frequency
+        sent = [each for each in self.transmissions if each.sender == sender]
+        own = [statement for each in sent if each.segment is self.segment for statement in each.statements]
+        others = [each for each in sent if each.segment is not self.segment and self._may_feed(each, near)]
+        carrier = Carrier([*own, *(s for each in others if each.apart for s in each.statements)])
+        if own and carrier.times:
+            return carrier, carrier.constant
+        if carrier.times:
+            if given and given not in carrier.frequencies:
+                self._warn(f"the TRANSMIT_FREQ that it states for {sender} is used in place of `frequency`.")
+            return carrier, given
+        if not given and (given := Carrier(s for each in others for s in each.statements).constant):
+            self._warn(
+                f"a segment has no TRANSMIT_FREQ, so it takes the {given:.12g} Hz that another states for "
+                f"{sender}. If that is wrong, give `frequency`."
+            )
+        if not given:
             raise _Unusable("with no TRANSMIT_FREQ (give `frequency`)")
-        return frequency
+        return carrier, given
 
     def _turnaround(self) -> float:
+        """NaN if nothing states it."""
         above, below = (
             self.segment.number(f"TURNAROUND_{part}", 0.0) for part in ("NUMERATOR", "DENOMINATOR")
         )
-        ratio = above / below if above > 0 and below > 0 else self.options.turnaround_ratio
-        if ratio:
-            return ratio
-        raise _Unusable("with no turnaround ratio (give `turnaround_ratio`)")
+        return above / below if above > 0 and below > 0 else self.options.turnaround_ratio or math.nan
 
     def frequencies(self, key: str) -> list[Row]:
         if key not in ("RECEIVE_FREQ", f"RECEIVE_FREQ_{self.stops[-1]}"):
             raise _Unusable("of a participant that does not end the PATH")
-        frequency, ratio = self._transmitted(), self._turnaround() if self.two_way else math.nan
-        nominal = frequency * ratio if self.two_way else frequency
-        offset = self.segment.number("FREQ_OFFSET", 0.0, "Hz") - nominal + self._correction("RECEIVE")
-        if any(abs(datum.value + offset) > 1e-3 * nominal for datum in self.data[key]):
-            raise _Unusable(f"too far from the nominal {nominal:.10g} Hz to be a Doppler shift")
         count = self._count()
-        rows = (self._row(datum.time, "doppler", datum.value + offset, count) for datum in self.data[key])
-        return [row._replace(frequency_hz=frequency, turnaround_ratio=ratio) for row in rows]
+        offset = self.segment.number("FREQ_OFFSET", 0.0, "Hz")
+        correction = _correction(self.segment, "RECEIVE")
+        ratio = self._turnaround() if self.two_way else math.nan
+        scale = ratio if self.two_way else 1.0
+        typical = float(np.median([datum.value for datum in self.data[key]])) + offset
+        carrier, earlier = self._carrier(typical / scale)
+        # A row's signal left the transmitter within this time before the row's tag.
+        lead = self.reach * (1 + self.two_way) / SPEED_OF_LIGHT + (count if count > 0 else 0.0)
+        rows = []
+        unusable: Counter[str] = Counter()
+        for datum in self.data[key]:
+            row = self._row(datum.time, "doppler", datum.value, count)
+            stated = carrier.throughout(row.time - round(lead * SECOND), row.time)
+            if (frequency := earlier if stated is None else stated) is None:
+                unusable[f"{key} from before the first TRANSMIT_FREQ"] += 1
+            elif math.isnan(frequency):
+                unusable[f"{key} from a ramped or changing transmitter"] += 1
+            elif math.isnan(scale):
+                raise _Unusable("with no turnaround ratio (give `turnaround_ratio`)")
+            else:
+                nominal = frequency * scale
+                excess = 0.0 if math.isclose(offset, nominal, rel_tol=_ROUNDING) else offset - nominal
+                shift = datum.value + (excess + correction)
+                if not abs(shift) < _LARGEST_SHIFT * nominal:
+                    raise _Unusable(f"too far from the nominal {nominal:.10g} Hz to be a Doppler shift")
+                rows.append(row._replace(value=shift, frequency_hz=frequency, turnaround_ratio=ratio))
+        self.skipped.update(unusable)
+        return rows
 
     def _angle(self, key: str) -> list[tuple[int, float]]:
-        correction = self._correction(key)
+        correction = _correction(self.segment, key)
         if any(abs(datum.value) > 360 for datum in self.data.get(key, ())):
             raise _Unusable("outside the -180 to 360 deg that the standard allows")
         return [(datum.time, math.radians(datum.value + correction)) for datum in self.data.get(key, ())]
@@ -220,8 +309,14 @@ class _Link:
     def angles(self, key: str) -> list[Row]:
         if (geometry := self.segment.word("ANGLE_TYPE", "(none)")) not in ANGLE_TYPES:
             raise _Unusable(f"of ANGLE_TYPE {geometry}")
-        if self._correction("ABERRATION_YEARLY") or self._correction("ABERRATION_DIURNAL"):
-            raise _Unusable("with an aberration correction that is not applied and has no stated direction")
+        if _unapplied(self.segment, "ABERRATION_DIURNAL"):
+            raise _Unusable("with a CORRECTION_ABERRATION_DIURNAL that is not applied and has no direction")
+        if _unapplied(self.segment, "ABERRATION_YEARLY"):
+            remedy = ' (remove that line, and set aberration = "annual" in [[tracking]])'
+            raise _Unusable(
+                "with a CORRECTION_ABERRATION_YEARLY that is not applied and has no direction"
+                + (remedy if geometry == "RADEC" else "")
+            )
         which, angles = int(key[-1]) - 1, self._angle(key)
         stated = self.segment.word("REFERENCE_FRAME", "(none)") if geometry == "RADEC" else "GCRF"
         if (frame := parsing.frame_name(stated)) is None:
@@ -248,15 +343,17 @@ def read(source: Source, options: ReadOptions) -> Observations:
     """The range, range rate, Doppler and angles in a TDM. A warning lists everything else."""
     rows: list[Row] = []
     skipped: Counter[str] = Counter()
-    for segment in parsing.segments(source, "TDM"):
-        data, link = _data(segment), None
+    segments = [(segment, _data(segment)) for segment in tdm_keywords.segments(source)]
+    transmissions = [each for segment, data in segments for each in _transmissions(segment, data)]
+    for segment, data in segments:
+        link = None
         for key in sorted(data, key=lambda key: key != "RANGE"):  # ranges give the others their light time
             if convert := _converter(key):
                 try:
-                    link = link or _Link(segment, data, options)
+                    link = link or _Link(segment, data, options, transmissions, skipped)
                     rows += convert(link, key)
                 except _Unusable as reason:
                     skipped[f"{key} {reason}"] += len(data[key])
-            elif not key.startswith("TRANSMIT_FREQ"):
+            elif not _TRANSMITTED.fullmatch(key):
                 skipped[f"{key} (not modelled)"] += len(data[key])
     return gather(source, rows, skipped)

@@ -47,16 +47,16 @@ def _link_keywords(link: Any) -> Iterator[tuple[str, str]]:
         yield "TURNAROUND_DENOMINATOR", str(ratio.denominator)
     yield "TIMETAG_REF", "RECEIVE"
     if link.count_interval_s:
-        yield "INTEGRATION_INTERVAL", str(link.count_interval_s)
+        yield "INTEGRATION_INTERVAL", writing.format_number(link.count_interval_s)
         yield "INTEGRATION_REF", "END"
     if link.family == "doppler":
-        yield "FREQ_OFFSET", str(link.frequency_hz * float(ratio))
+        yield "FREQ_OFFSET", writing.format_number(link.frequency_hz * float(ratio))
     elif link.family == "range":
         yield "RANGE_UNITS", "km"
     elif link.family in ANGLE_TYPES:
         yield "ANGLE_TYPE", link.family
     if link.family == "RADEC":
-        yield "REFERENCE_FRAME", "GCRF"
+        yield "REFERENCE_FRAME", "ICRF"  # the schema has no GCRF, whose axes are the same
 
 
 def _segment(group: pd.DataFrame, plain: dict[str, str], sigmas: bool) -> _Segment:
@@ -89,7 +89,9 @@ def _segment(group: pd.DataFrame, plain: dict[str, str], sigmas: bool) -> _Segme
         for kind, written, value in zip(kinds, group["time"].tolist(), values.tolist(), strict=True)
     ]
     if link.family == "doppler":
-        records.insert(0, (f"TRANSMIT_FREQ_{1 if two_way else 2}", link.time, str(link.frequency_hz)))
+        records.insert(
+            0, (f"TRANSMIT_FREQ_{1 if two_way else 2}", link.time, writing.format_number(link.frequency_hz))
+        )
     return _Segment(meta, records)
 
 
