@@ -12,6 +12,7 @@ from simkit.dynamics.elements import Keplerian, true_from_mean
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.formats import catalogue
+from simkit.formats.element_sets import Catalogue
 from simkit.scenario.orbit import Elements, Orbit
 from simkit.scenario.sampling import Distribution, RandomOrbits
 from simkit.scenario.schema import Scenario
@@ -34,9 +35,11 @@ def with_any_orbit(scenario: Scenario) -> Scenario:
 
 
 def read_catalogues(scenario: Scenario) -> list[MeanElements]:
-    """Every element set of [dataset], in the order of the files."""
+    """Every element set of [dataset] that can be used, in the order of the files."""
     with scenario.blamed("dataset.catalogue"):
-        found = [each for path in scenario.dataset.catalogue for each in catalogue.read_catalogue(path)]
+        files = scenario.dataset.catalogue
+        found = Catalogue(entry for path in files for entry in catalogue.read_entries(path))
+        found.report()
     ends = time.after(scenario.epoch, [0.0, scenario.time.duration]).tolist()
     ages = [max(abs(end - elements.epoch) for end in ends) / time.DAY_NS for elements in found]
     if stale := sum(age > catalogue.STALE_DAYS for age in ages):

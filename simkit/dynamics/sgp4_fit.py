@@ -4,11 +4,13 @@ The parameters stay the GCRF state at the start, and B*. Each state is turned in
 pass through it, so priors, covariances and Monte Carlo studies mean the same as for a numerical orbit.
 
 Not every state has such elements. SGP4 raises a mean eccentricity below 1e-6 to that value, and in deep space
-its lunar and solar terms fold the inclinations below some 0.05 deg. Those states are refused.
+its lunar and solar terms fold the inclinations below some 0.05 deg. At 180 deg it is singular. Those states
+are refused.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from simkit.compiled.lanes import from_blocks
 from simkit.core.arrays import Floats
-from simkit.core.constants import DAY, EARTH_MU
+from simkit.core.constants import DAY, EARTH_MU, EARTH_RADIUS
 from simkit.core.parameters import Parameter
 from simkit.dynamics.elements import Keplerian, mean_from_true
 from simkit.dynamics.mean_elements import MeanElements
@@ -29,6 +31,7 @@ _JUMP = 0.03  # one-sided differences that disagree by this share lie across one
 _MOST_ITERATIONS, _MOST_SETBACKS = 15, 2
 _CLOSE, _CLOSE_ENOUGH = 2e-7, 1e-3  # m, with velocities counted over 1000 s
 _MOST_INCLINED = 179.9  # deg; the equinoctial elements are singular at 180
+_NEAR_SINGULAR = 179.0  # deg; a failure above this is put down to that singularity
 _FOLDED, _DEEP_SPACE = math.tan(math.radians(0.1) / 2), 6.4  # tan(i / 2); rev/day
 _WEIGHTS = np.repeat([1.0, 1e3], 3)
 
@@ -134,6 +137,24 @@ def _starts(values: Floats, wanted: Floats) -> Iterator[Floats]:
             yield np.array([*values[:3], tangent * math.cos(node), tangent * math.sin(node), *values[5:]])
 
 
+def _no_elements(state: Floats) -> OrbitEndedError:
+    """Why no elements were found for a state."""
+    axis, eccentricity, inclination, *_ = Keplerian.of(state, EARTH_MU)
+    if math.degrees(inclination) > _NEAR_SINGULAR:
+        return OrbitEndedError(
+            f"No TLE fits from a first guess at an inclination of {math.degrees(inclination):.6g} deg: "
+            "SGP4 is singular at 180. Use the numerical propagator, or another guess."
+        )
+    if (depth := EARTH_RADIUS - axis * (1 - eccentricity)) > 0:
+        return OrbitEndedError(
+            f"No TLE fits a state whose perigee is {depth / 1e3:.4g} km inside the Earth. Check the state."
+        )
+    return OrbitEndedError(
+        "No SGP4 elements pass through this state, as can happen within 0.05 deg of the equator in deep "
+        "space, or at an eccentricity under 1e-6. Use the numerical propagator."
+    )
+
+
 class _OrbitWithPartials(Sgp4Orbit):
     def __init__(self, orbit: Sgp4Orbit, start: float, columns: int) -> None:
         super().__init__(orbit.elements, orbit.epoch, orbit.table, (orbit.first, orbit.last))
@@ -183,18 +204,21 @@ class Sgp4Propagator:
             return miss, float(np.linalg.norm((state - found) * _WEIGHTS))
 
         if math.degrees(2 * math.atan(math.hypot(*wanted[3:5]))) > _MOST_INCLINED:
-            raise OrbitEndedError(f"A TLE cannot be fitted at inclinations above {_MOST_INCLINED} deg.")
+            raise OrbitEndedError(
+                f"No TLE fits at an inclination of 180 deg, where SGP4 is singular; the limit is "
+                f"{_MOST_INCLINED} deg from the equator of date. Use the numerical propagator."
+            )
         # Where e or i is zero, SGP4 still reads the perigee and the node, which equinoctial elements lose.
         given = replace(self.elements, bstar=bstar)
-        if np.linalg.norm((state - state_of(given)) * _WEIGHTS) < _CLOSE:
-            return given
+        # Elements that SGP4 refuses here are only trials, and say nothing of the satellite's fate.
+        with suppress(OrbitEndedError):
+            if np.linalg.norm((state - state_of(given)) * _WEIGHTS) < _CLOSE:
+                return given
         for values in _starts(_values_of(given), wanted):
-            if (solution := _newton(reached, values)) is not None:
-                return _with_values(self.elements, solution)
-        raise OrbitEndedError(
-            "No SGP4 elements pass through this state, as can happen within 0.05 deg of the equator in deep "
-            "space, or at an eccentricity under 1e-6. Use the numerical propagator."
-        )
+            with suppress(OrbitEndedError):
+                if (solution := _newton(reached, values)) is not None:
+                    return _with_values(self.elements, solution)
+        raise _no_elements(state)
 
     def propagate_many(
         self,

@@ -10,6 +10,7 @@ from simkit.core.text import Source
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.formats import omm, tle
+from simkit.formats.element_sets import Catalogue, Unusable
 
 STALE_DAYS = 14
 
@@ -19,10 +20,15 @@ def recognises(source: Source) -> bool:
     return omm.recognises(source) or tle.recognises(source.head)
 
 
-def read_catalogue(path: str | Path) -> list[MeanElements]:
-    """Every element set in a file of TLEs or of OMMs (KVN, XML, JSON or CSV)."""
+def read_entries(path: str | Path) -> list[MeanElements | Unusable]:
+    """Every element set in a file of TLEs or of OMMs (KVN, XML, JSON or CSV), usable or not."""
     source = Source(path)
-    return omm.read(source) if omm.recognises(source) else tle.parse_tles(source.text, source.name)
+    return omm.entries(source) if omm.recognises(source) else tle.entries(source.text, source.name)
+
+
+def read_catalogue(path: str | Path) -> list[MeanElements]:
+    """The element sets in a file that can be used. A warning names the others, and `pick` knows of them."""
+    return Catalogue(read_entries(path)).checked()
 
 
 def write_catalogue(catalogue: Sequence[MeanElements], path: str | Path) -> None:
@@ -30,18 +36,18 @@ def write_catalogue(catalogue: Sequence[MeanElements], path: str | Path) -> None
     write_text(Path(path), "".join(tle.format_tle(elements) for elements in catalogue))
 
 
-def _label(elements: MeanElements) -> str:
-    return f"{elements.number} {elements.name}".strip()
+def _label(entry: MeanElements | Unusable) -> str:
+    return f"{'?' if entry.number is None else entry.number} {entry.name}".strip()
 
 
-def _matches(catalogue: Sequence[MeanElements], key: str) -> list[MeanElements]:
+def _matches(catalogue: Sequence[MeanElements | Unusable], key: str) -> list[MeanElements | Unusable]:
     words = " ".join(key.casefold().split())
     number = tle.catalogue_number(key.upper())
     designator = re.sub(r"^\d\d(\d\d)-", r"\1", key.upper())
     exact = [
         elements
         for elements in catalogue
-        if elements.number == number
+        if (number is not None and elements.number == number)
         or " ".join(elements.name.casefold().split()) == words
         or elements.designator == designator
     ]
@@ -60,18 +66,25 @@ def pick(
     """The element set of the object with this number, name or designator; with no key, of the only object.
 
     Of several sets for one object, this is the one nearest the instant `near`, or else the latest.
+    An object with a damaged set is refused, since that may be the one that is wanted.
     """
     wanted = "" if key is None else str(key).strip()
-    found = list(dict.fromkeys(_matches(catalogue, wanted) if wanted else catalogue))
-    if not found:
+    unusable = catalogue.unusable if isinstance(catalogue, Catalogue) else []
+    entries: list[MeanElements | Unusable] = [*catalogue, *unusable]
+    matching = list(dict.fromkeys(_matches(entries, wanted) if wanted else entries))
+    if not matching:
         known = [elements.name or str(elements.number) for elements in catalogue]
         raise InputError(f"The catalogue has no object {wanted!r}. {suggest(wanted, known)}")
-    objects = {elements.number: _label(elements) for elements in found}
+    objects = {elements.number: _label(elements) for elements in matching}
     if len(objects) > 1:
         problem = f"{wanted!r} is ambiguous: it fits" if wanted else "The catalogue holds"
         raise InputError(
             f"{problem} {len(objects)} objects. Pick one by its number. {suggest('', objects.values())}"
         )
+    found = [entry for entry in matching if isinstance(entry, MeanElements)]
+    for entry in unusable:
+        if (entry.damaged and entry.number in objects) or (not found and entry in matching):
+            raise entry.error
     chosen = min(found, key=lambda elements: -elements.epoch if near is None else abs(elements.epoch - near))
     if len(found) > 1:
         warn(

@@ -11,7 +11,9 @@ from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
 from simkit.formats import tle
 from simkit.formats.ccsds import parsing
+from simkit.formats.element_sets import ForeignTheoryError, Unusable
 from simkit.formats.tabular import delimited
+from simkit.formats.tabular.cells import Table
 
 _Record = tuple[str, dict[str, str]]  # its place in the file, and its values by keyword
 _REQUIRED = {
@@ -59,13 +61,21 @@ def _keyword(name: str) -> str:
     return "_".join(name.upper().split())
 
 
+def _numbers(table: Table, column: int) -> list[str | None]:
+    """A column's numbers with decimal points. A damaged cell is left for its own row to refuse."""
+    try:
+        return list(table.plain_numbers(column).to_pylist())
+    except InputError:
+        return [cell.replace(",", ".") for cell in table.texts(column)]  # no element reaches a thousand
+
+
 def _table_records(source: Source) -> Iterator[_Record]:
     table = delimited.split(source, lambda cells: "MEAN_MOTION" in map(_keyword, cells))
     if table is None:
         raise InputError(f"{source.name} is no OMM: it has neither CCSDS_OMM_VERS nor a MEAN_MOTION column.")
     numeric = {*_REQUIRED.values(), "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"}
     columns = {
-        key: table.plain_numbers(index).to_pylist() if key in numeric else table.texts(index)
+        key: _numbers(table, index) if key in numeric else table.texts(index)
         for index, key in enumerate(map(_keyword, table.names))
     }
     for row in range(len(table)):
@@ -84,10 +94,17 @@ def _whole(values: dict[str, str], key: str, default: int) -> int:
     return found
 
 
+def _designator(values: dict[str, str]) -> str:
+    launch = re.fullmatch(r"(?:\d\d)?(\d\d)-?(\d{3})-?([A-Z]{1,3})", values.get("OBJECT_ID", "").upper())
+    return "".join(launch.groups()) if launch else ""
+
+
 def _elements(values: dict[str, str]) -> MeanElements:
     for key, allowed in _ALLOWED.items():
         if values.get(key, allowed[0]).upper() not in allowed:
-            raise InputError(f"{key} is {values[key][:40]!r}, but SGP4 needs elements with {allowed[0]}.")
+            raise ForeignTheoryError(
+                f"{key} is {values[key][:40]!r}, but SGP4 needs elements with {allowed[0]}."
+            )
     for key in ("EPOCH", *_REQUIRED.values()):
         if key not in values:
             raise InputError(f"{key} is missing. SGP4 needs it.")
@@ -96,13 +113,12 @@ def _elements(values: dict[str, str]) -> MeanElements:
     for name, key in (_REQUIRED | optional).items():
         with located(key):
             numbers[name] = number(values.get(key, "0"))
-    launch = re.fullmatch(r"(?:\d\d)?(\d\d)-?(\d{3})-?([A-Z]{1,3})", values.get("OBJECT_ID", "").upper())
     return tle.check_elements(
         MeanElements(
             epoch=time.parse_time(values["EPOCH"], values.get("TIME_SYSTEM", "UTC").upper()),
             name=values.get("OBJECT_NAME", ""),
             number=_whole(values, "NORAD_CAT_ID", 99999),
-            designator="".join(launch.groups()) if launch else "",
+            designator=_designator(values),
             classification=values.get("CLASSIFICATION_TYPE", "U")[0].upper(),
             element_set_number=_whole(values, "ELEMENT_SET_NO", 999),
             revolution_number=_whole(values, "REV_AT_EPOCH", 0),
@@ -111,16 +127,23 @@ def _elements(values: dict[str, str]) -> MeanElements:
     )
 
 
-def read(source: Source) -> list[MeanElements]:
+def _entry(place: str, cells: dict[str, str]) -> MeanElements | Unusable:
+    values = {key: value for key, value in cells.items() if value}
+    try:
+        return _elements(values)
+    except InputError as error:
+        number = tle.catalogue_number(values.get("NORAD_CAT_ID", "").removesuffix(".0"))
+        placed = type(error)(f"{place}: {error}")
+        return Unusable(placed, number, values.get("OBJECT_NAME", ""), _designator(values))
+
+
+def entries(source: Source) -> list[MeanElements | Unusable]:
     """Every element set in the file."""
     if source.head.lstrip().startswith(("[", "{")):
         records = _json_records(source)
     else:
         records = _message_records(source) if parsing.kind(source) == "OMM" else _table_records(source)
-    catalogue = []
-    for place, values in records:
-        with located(place):
-            catalogue.append(_elements({key: value for key, value in values.items() if value}))
-    if not catalogue:
+    found = [_entry(place, cells) for place, cells in records]
+    if not found:
         raise InputError(f"{source.name} holds no element set.")
-    return catalogue
+    return found

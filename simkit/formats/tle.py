@@ -14,11 +14,14 @@ from simkit.core.errors import InputError, located, warn
 from simkit.core.text import untypeset
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
+from simkit.formats.element_sets import Catalogue, ForeignTheoryError, Unusable
 
 _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I and no O
 _DAY_UNIT = time.DAY_NS // 10**8  # of the epoch's eight decimals
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
-_POWER = r"[+-]?\d{5}[-+ ]\d"
+# An exponent of two digits takes the sign's column. A minus sign then displaces the space, or a digit.
+_POWER = r"(?:[+-]?\d{5}-\d\d|-\d{4}-\d\d|[+-]?\d{5}[-+ ]\d)"
+_BEFORE_POWER = r"(?: +|(?=-\d{5}-\d\d))"
 _ANGLE = r"\d{0,3}\.\d{4}"
 _FIELDS = {
     "1": (
@@ -26,8 +29,8 @@ _FIELDS = {
         ("designator", r"(?: +(?P<designator>\d\d[ \d]{2}\d(?: {0,2}[A-Z]{1,3})?)(?= ))?"),
         ("epoch", r" +(?P<year>\d\d)(?P<day>\d{3}| {1,2}\d{1,2})\.(?P<fraction>\d{8})"),
         ("mean motion's first derivative", r" +(?P<dot>[+-]?0?\.\d{8})"),
-        ("mean motion's second derivative", rf" +(?P<ddot>{_POWER})"),
-        ("drag term", rf" +(?P<bstar>{_POWER})"),
+        ("mean motion's second derivative", rf"{_BEFORE_POWER}(?P<ddot>{_POWER})"),
+        ("drag term", rf"{_BEFORE_POWER}(?P<bstar>{_POWER})"),
         ("element set number", r"(?: (?P<theory>\d)(?= ))? +(?P<count>\d{1,4})$"),
     ),
     "2": (
@@ -42,6 +45,7 @@ _FIELDS = {
     ),
 }
 _POINTS = {"1": (23, 34), "2": (11, 20, 37, 46, 54)}  # columns of the decimal points, from 0
+_LETTERED_TYPE = re.compile(r".{23}\..{38}[A-NP-Z] ")  # in column 63; an O there is a mistyped 0
 _ELEMENT_LINE = re.compile(r"[12]\s+(?:[A-Z]?\d{1,5}[A-Z]?\s+\d+[.A-Z]|.{45})", re.IGNORECASE)
 
 
@@ -113,7 +117,9 @@ def _fields(line: _Line, partner: _Line) -> dict[str, str]:
 
 
 def _power(text: str) -> float:
-    return float(f"{text[:-7]}0.{text[-7:-2]}e{text[-2:].strip()}")
+    """A field such as -11606-4, whose decimal point comes before its first digit."""
+    sign, digits, exponent = re.split(r"(\d{4,5})", text, maxsplit=1)
+    return float(f"{sign}0.{digits}e{exponent.strip()}")
 
 
 def _epoch(fields: dict[str, str]) -> int:
@@ -125,6 +131,11 @@ def _epoch(fields: dict[str, str]) -> int:
 
 
 def _elements(name: str, first: _Line, second: _Line) -> MeanElements:
+    if _LETTERED_TYPE.match(first.text):
+        raise ForeignTheoryError(
+            f"{first.place}: these elements are of type {first.text[62]}, which SGP4 cannot use. "
+            "Get a type 0 set."
+        )
     one, two = _fields(first, second), _fields(second, first)
     number = catalogue_number(one["number"])
     if number is None or number != catalogue_number(two["number"]):
@@ -133,7 +144,7 @@ def _elements(name: str, first: _Line, second: _Line) -> MeanElements:
             "Copy both lines from one element set."
         )
     if one["theory"] == "4":
-        raise InputError(
+        raise ForeignTheoryError(
             f"{first.place}: these are SGP4-XP elements, which SGP4 cannot use. Get a type 0 set."
         )
     with located(first.place):
@@ -161,27 +172,43 @@ def _elements(name: str, first: _Line, second: _Line) -> MeanElements:
         )
 
 
-def _sets(text: str, source: str) -> Iterator[tuple[str, _Line, _Line]]:
-    name, first = "", None
+def _sets(text: str, source: str) -> Iterator[tuple[str, list[_Line]]]:
+    """Each name with its lines: both, or one that has lost the other."""
+    name = ""
+    lines: list[_Line] = []
     for count, raw in enumerate(text.splitlines(), 1):
         plain = untypeset(raw).replace("\t", " ").strip()
         if not plain or plain.startswith("#"):
             continue
-        line = _Line(f"{source}, line {count}", plain.upper())
-        kind = plain[0] if _ELEMENT_LINE.match(plain) else "name"
-        if first and kind == "2":
-            yield name, first, line
-            name, first = "", None
-        elif first:
-            break
-        elif kind == "2":
-            raise InputError(f"{line.place}: TLE line 2 has no line 1 before it. Copy both lines, in order.")
-        elif kind == "1":
-            first = line
-        else:
+        cut_short = bool(lines) and re.match(r"2 +[A-Z]?\d+\b", plain, re.IGNORECASE)
+        kind = plain[0] if cut_short or _ELEMENT_LINE.match(plain) else "name"
+        if lines and kind != "2":
+            yield name, lines
+            name, lines = "", []
+        if kind == "name":
             name = plain.removeprefix("0 ").strip()
-    if first:
-        raise InputError(f"{first.place}: TLE line 1 has no line 2 after it. Copy both lines, in order.")
+        else:
+            lines.append(_Line(f"{source}, line {count}", plain.upper()))
+        if kind == "2":
+            yield name, lines
+            name, lines = "", []
+    if lines:
+        yield name, lines
+
+
+def _entry(name: str, lines: list[_Line]) -> MeanElements | Unusable:
+    if len(lines) == 2:
+        try:
+            return _elements(name, *lines)
+        except InputError as refusal:
+            error = refusal
+    else:
+        lack = "1 has no line 2 after" if lines[0].text[0] == "1" else "2 has no line 1 before"
+        error = InputError(f"{lines[0].place}: TLE line {lack} it. Copy both lines, in order.")
+    start = re.match(rf"[12] +{_NUMBER}[A-Z]?(?: +(?P<designator>\d{{5}}[A-Z]{{1,3}}))? ", lines[0].text)
+    if start is None:
+        return Unusable(error, None, name)
+    return Unusable(error, catalogue_number(start["number"]), name, start["designator"] or "")
 
 
 def recognises(text: str) -> bool:
@@ -189,12 +216,17 @@ def recognises(text: str) -> bool:
     return bool(re.search(r"^[ \t]*1[ \t]+\w{1,5}[UCS][ \t].{0,20}\d\.\d{8}\s", text, re.MULTILINE))
 
 
-def parse_tles(text: str, source: str = "the TLE") -> list[MeanElements]:
+def entries(text: str, source: str) -> list[MeanElements | Unusable]:
     """Every element set in `text`, with or without name lines. `source` names the text in messages."""
-    catalogue = [_elements(*lines) for lines in _sets(text, source)]
-    if not catalogue:
+    found = [_entry(name, lines) for name, lines in _sets(text, source)]
+    if not found:
         raise InputError(f"{source} holds no element set. A TLE is two lines that start with '1 ' and '2 '.")
-    return catalogue
+    return found
+
+
+def parse_tles(text: str, source: str = "the TLE") -> Catalogue:
+    """The element sets in `text` that can be used. A warning names the others."""
+    return Catalogue(entries(text, source)).checked()
 
 
 def _format_power(value: float) -> str:
