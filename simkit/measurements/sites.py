@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 import erfa
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from simkit.core.arrays import Floats
 from simkit.core.constants import WGS84_FLATTENING, WGS84_RADIUS
@@ -15,6 +15,7 @@ from simkit.core.errors import InputError
 from simkit.core.parameters import Parameter
 from simkit.core.settings import Degrees, Interval, Name, Position, Quantity, Settings
 from simkit.environment.dates import Windows
+from simkit.measurements.horizon import Vertex, horizon_of
 from simkit.measurements.light_time import SITE_AXES, SITE_POSITION, SITE_RECORD, SITE_TILT
 
 Elevation = Annotated[float, Quantity("deg", least=-90, most=90)]
@@ -40,7 +41,7 @@ class Site(Settings):
     min_elevation: Elevation = 0.0
     """The lowest geometric elevation that is tracked."""
     horizon: tuple[tuple[Degrees, Elevation], ...] = ()
-    """A further mask: pairs of azimuth and lowest elevation, joined by straight lines."""
+    """A further mask: pairs of azimuth and lowest elevation, joined by straight lines in the order listed."""
     min_range: Distance | None = None
     """The least distance that is tracked."""
     max_range: Distance | None = None
@@ -61,6 +62,13 @@ class Site(Settings):
     """In kelvin; likewise."""
     humidity: Annotated[float, Quantity(least=0, most=1)] = 0.5
     """Relative humidity, from 0 to 1."""
+
+    @field_validator("horizon")
+    @classmethod
+    def _one_line(cls, vertices: tuple[Vertex, ...]) -> tuple[Vertex, ...]:
+        if vertices:
+            horizon_of(vertices)
+        return vertices
 
     @model_validator(mode="after")
     def _check(self) -> Self:

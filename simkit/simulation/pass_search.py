@@ -16,6 +16,7 @@ _BISECTIONS = 26  # of a scan step, to under a microsecond
 _GOLDEN_SECTIONS = 30
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SHORTEST = 1e-5  # s; roots closer than this are one
+_BESIDE = 2e-6  # s; more than the error of a root, so surely to one side of it
 
 Function = Callable[[Floats], Floats]
 
@@ -53,7 +54,10 @@ def _chosen_margins(view: View, conditions: Ints, signs: Floats | float = 1.0) -
 
 
 def _corners(view: View, t: Floats) -> Floats:
-    """The times at which a margin has a corner, since a short pass or gap may lie round one."""
+    """The times at which a margin has a corner, since a short pass or gap may lie round one.
+
+    The horizon may jump at a vertex, so there is a time on either side of each.
+    """
     site, epoch = view.network.sites[view.site], view.environment.epoch
     windows = np.array([[elapsed(edge, epoch) for edge in pair] for pair in site.windows]).reshape(-1, 2)
     edges = np.sort(windows.ravel())
@@ -65,16 +69,22 @@ def _corners(view: View, t: Floats) -> Floats:
         before, after = (azimuth[steps + k, None] - vertices for k in (0, 1))
         step, vertex = np.nonzero((np.sin(before) * np.sin(after) < 0) & (np.cos(before) + np.cos(after) > 0))
         brackets = t[steps[step]], t[steps[step] + 1]
-        found.append(_roots(lambda at: np.sin(view.look(angles.azimuth, at) - vertices[vertex]), *brackets))
+        crossings = _roots(lambda at: np.sin(view.look(angles.azimuth, at) - vertices[vertex]), *brackets)
+        found += [crossings - _BESIDE, crossings + _BESIDE]
     corners = np.concatenate(found)
     return np.extract((t[0] < corners) & (corners < t[-1]), corners)
 
 
 def _turning_points(view: View, t: Floats) -> Floats:
-    """The peaks of margins that are negative at the times around them, and the troughs of positive ones."""
+    """The peaks of margins that are negative at the times around them, and the troughs of positive ones.
+
+    The two sides of a corner are searched apart.
+    """
     margins = _margins(view, t)
-    size = np.pad(abs(margins), ((0, 0), (1, 1)), constant_values=np.inf)
-    conditions, at = np.nonzero((size[:, 1:-1] < size[:, :-2]) & (size[:, 1:-1] <= size[:, 2:]))
+    size, joined = abs(margins), np.diff(t) > _SHORTEST
+    before = np.pad(np.where(joined, size[:, :-1], np.inf), ((0, 0), (1, 0)), constant_values=np.inf)
+    after = np.pad(np.where(joined, size[:, 1:], np.inf), ((0, 0), (0, 1)), constant_values=np.inf)
+    conditions, at = np.nonzero((size < before) & (size <= after))
     towards_zero = _chosen_margins(view, conditions, np.where(margins[conditions, at] < 0, 1.0, -1.0))
     return _peaks(towards_zero, t[np.maximum(at - 1, 0)], t[np.minimum(at + 1, len(t) - 1)])
 

@@ -12,6 +12,7 @@ from simkit.dynamics.trajectory import Trajectory
 from simkit.environment.dates import window_margin
 from simkit.environment.tables import Environment
 from simkit.measurements.geometry import look
+from simkit.measurements.horizon import horizon_of
 from simkit.measurements.light_time import SITE_AXES
 from simkit.measurements.observables import angles, ranging
 from simkit.measurements.sites import Network
@@ -33,12 +34,14 @@ class View:
         return look(kernel, self.trajectory, self.environment, self.network, self.site, t)
 
     def margins(self, t: Floats) -> Iterator[Floats]:
-        """A continuous function of time for each of the site's conditions, negative where it is not met."""
+        """A function of time for each of the site's conditions, negative where it is not met.
+
+        Each is continuous, except at a vertical edge of the horizon.
+        """
         site, sine = self.network.sites[self.site], self.look(angles.elevation_sine, t)
         yield sine - np.sin(np.radians(site.min_elevation)) if site.min_elevation > -90 else np.ones(len(t))
         if site.horizon:
-            azimuths, lowest = np.radians(site.horizon).T
-            yield sine - np.sin(np.interp(self.look(angles.azimuth, t), azimuths, lowest, period=2 * np.pi))
+            yield sine - np.sin(horizon_of(site.horizon).lowest(self.look(angles.azimuth, t)))
         if site.min_range is not None or site.max_range is not None:
             distance = self.look(ranging.distance, t)
             yield np.minimum(
