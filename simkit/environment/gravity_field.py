@@ -15,6 +15,9 @@ from simkit.core.text import read_text
 from simkit.environment import time
 
 _YEAR = 365.25 * time.DAY_NS
+_TIDE_SYSTEM = re.compile(r"tide[ _-]?system[\s:=\"']+(?:tide[ _-]*)?(free|zero|mean)(?:[ _-]*tide)?\b")
+_TIDE_SYSTEMS = {"free": "tide_free", "zero": "zero_tide", "mean": "mean_tide"}
+_UNNORMALISED = re.compile(r"(un|not|non)(\b|_|norm)")
 _FORTRAN_EXPONENT = str.maketrans("Dd", "ee")
 
 
@@ -85,7 +88,9 @@ def _header(path: Path, lines: list[str]) -> tuple[dict[str, str], int]:
         words = line.lower().split()
         if words and words[0].startswith("end_of_head"):
             return header, number
-        if len(words) > 1:
+        if tides := _TIDE_SYSTEM.match(" ".join(words)):
+            header["tide_system"] = _TIDE_SYSTEMS[tides[1]]
+        elif len(words) > 1:
             header["mu" if words[0].endswith("gravity_constant") else words[0]] = words[1]
     raise InputError(f"{path} is not an ICGEM .gfc file: it has no 'end_of_head' line.")
 
@@ -128,7 +133,7 @@ def read_gfc(path: Path, degree: int, epoch: int) -> GravityField:
     _check_degree(str(path), degree, max(listed, default=(0, 0))[0])
     if (0, 0) not in listed:
         c[0, 0] = 1.0
-    if header.get("norm", "").startswith("un"):
+    if _UNNORMALISED.match(header.get("norm", "")):
         for n, m in listed:
             factor = math.exp((math.lgamma(n + m + 1) - math.lgamma(n - m + 1)) / 2)
             factor /= math.sqrt((2 if m else 1) * (2 * n + 1))

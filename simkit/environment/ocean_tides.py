@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, warn
 from simkit.core.text import read_text
 from simkit.environment.tables import Environment
 from simkit.environment.tides import Complexes, Wave, doodson_arguments, multipliers
@@ -19,6 +19,17 @@ _DOODSON = re.compile(r"\d{1,3}[.,]\d{3}")
 _DATA_LINE = re.compile(r"\s*[\d.,]+\s+\S+\s+\d+\s+\d+\s")
 _STOKES_FIELDS, _HEIGHT_FIELDS = 8, 12
 _M2, _M2_AMPLITUDE = 255555, 6e-10  # the prograde term of degree and order 2, which all models share
+
+# The waves whose sign was wrong in FES2004 as first issued (IGSMAIL 6468 and 6476, of 2011): the name, and
+# the order and the C+ of the main term, of degree 2, as corrected.
+_P1 = 163555
+_REISSUED = {
+    55565: ("Om1", 0, -6.58128e-11),
+    55575: ("Om2", 0, 0.06330e-11),
+    56554: ("Sa", 0, -0.56720e-11),
+    _P1: ("P1", 1, -6.70855e-11),
+}
+_SAME_MODEL = 0.02  # the heights have fewer digits, and are converted with other load Love numbers
 
 # Equation 6.21: 4 pi G times the density of sea water over gravity; and load Love numbers by degree, those
 # of the Conventions up to 6 and then P. Gegout's, as Orekit lists them.
@@ -75,6 +86,27 @@ def _check_size(path: Path, waves: dict[int, Complexes], unit: float) -> None:
         )
 
 
+def _with_corrected_signs(path: Path, waves: dict[int, Complexes]) -> dict[int, Complexes]:
+    """Each wave is judged alone, since a second release corrected only two of them."""
+    reversed_waves = {
+        doodson: name
+        for doodson, (name, order, main) in _REISSUED.items()
+        if doodson in waves and abs(waves[doodson][0, 2, order].real / main + 1) < _SAME_MODEL
+    }
+    waves = {doodson: -wave if doodson in reversed_waves else wave for doodson, wave in waves.items()}
+    if _P1 in waves and waves[_P1][0, 2, 1].real > 0:
+        raise InputError(
+            f"{path}: C+ of P1 at degree 2 and order 1 is positive, and the Earth's is negative. The first "
+            "release of FES2004 had this fault, in Om1, Om2 and Sa too. Use the release of October 2011."
+        )
+    if reversed_waves:
+        warn(
+            f"{path.name} is an early release of FES2004, with the wrong sign in "
+            f"{', '.join(reversed_waves.values())}. The signs were reversed, as the IERS did in 2011."
+        )
+    return waves
+
+
 def read_model(path: Path, degree: int, unit: float | None) -> dict[int, Complexes]:
     """Each wave's C+ - i S+ and C- + i S-, as (2, degree + 1, order + 1). Degrees 0 and 1 are left out."""
     header, fields, terms = "", 0, {}
@@ -111,7 +143,7 @@ def read_model(path: Path, degree: int, unit: float | None) -> dict[int, Complex
                 waves[doodson] = np.zeros((2, degree + 1, degree + 1), complex)
             waves[doodson][:, n, m] = unit * complex(c_plus, -s_plus), unit * complex(c_minus, s_minus)
     _check_size(path, waves, unit)
-    return waves
+    return _with_corrected_signs(path, waves)
 
 
 def ocean_tides(environment: Environment, model: dict[int, Complexes]) -> list[Wave]:

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ _SECTIONS = {
     "DAILY_PREDICTED": (DAILY_FORECAST, (32, 33)),
     "MONTHLY_PREDICTED": (MONTHLY_FORECAST, (12, 13, 32, 33)),
 }
+# The columns at which its 33 fields end, from the FORMAT line in its heading.
+_ENDS = tuple(accumulate((4, 3, 3, 5, 3, *[3] * 8, 4, *[4] * 8, 4, 4, 2, 4, 6, 2, *[6] * 5)))
 _FLUX, _MEAN_FLUX, _DAILY_AP, _AP = range(4)
 _LOOK_BACK = 3  # days; the model takes ap up to 57 hours old
 
@@ -58,18 +61,21 @@ def bundled_history() -> SpaceWeather:
         return SpaceWeather("the bundled space weather", data["day"].astype(np.int64), data["kind"], values)
 
 
-def _row(date: str, kind: int, cells: list[str]) -> list[float]:
-    """Day, kind and values, from cells in the order of _COLUMNS."""
+def _row(date: str, kind: int, cells: list[str]) -> Iterator[list[float]]:
+    """Day, kind and values, from cells in the order of _COLUMNS; nothing if a needed cell is blank."""
     parts = re.fullmatch(r"(\d{4})[-/ ](\d\d?)[-/ ](\d\d?)(?:[T ]00:00(?::00)?Z?)?", date)
     if not parts:
         raise ValueError(f"{date!r} is not a date such as 2015-03-17")
     day = day_of(datetime.date(*map(int, parts.groups())))
-    values = [float(cell.replace(",", ".")) for cell in (cells[:2] if kind == MONTHLY_FORECAST else cells)]
+    needed = cells[:2] if kind == MONTHLY_FORECAST else cells
+    if not all(needed):
+        return
+    values = [float(cell.replace(",", ".")) for cell in needed]
     if not (30 < values[_FLUX] < math.inf and 30 < values[_MEAN_FLUX] < BURST_FLUX):
         raise ValueError("F10.7 or its mean is not a flux in solar flux units")
     if not all(0 <= ap <= 400 for ap in values[_DAILY_AP:]):
         raise ValueError("an ap index is not between 0 and 400")
-    return [day, kind, *values, *[0.0] * (len(_COLUMNS) - len(values))]
+    yield [day, kind, *values, *[0.0] * (len(_COLUMNS) - len(values))]
 
 
 class _CsvLines:
@@ -92,9 +98,11 @@ class _CsvLines:
         row = dict(zip(self.names, cells, strict=False))
         if missing := [name for name in ("DATE", "F10.7_DATA_TYPE", *_COLUMNS) if name not in row]:
             raise ValueError(f"the heading above it lacks {', '.join(missing)}")
-        if (kind := row["F10.7_DATA_TYPE"].upper()) not in _CSV_KINDS:
+        if not (kind := row["F10.7_DATA_TYPE"].upper()):
+            return
+        if kind not in _CSV_KINDS:
             raise ValueError(f"F10.7_DATA_TYPE is {kind!r}, not one of {', '.join(_CSV_KINDS)}")
-        yield _row(row["DATE"], _CSV_KINDS[kind], [row[name] for name in _COLUMNS])
+        yield from _row(row["DATE"], _CSV_KINDS[kind], [row[name] for name in _COLUMNS])
 
 
 class _TextLines:
@@ -108,9 +116,11 @@ class _TextLines:
             self.section = words[-1] if words[0] == "BEGIN" else ""
         elif self.section in _SECTIONS:
             kind, counts = _SECTIONS[self.section]
-            if len(words) not in counts:
+            if {word.end() for word in re.finditer(r"\S+", line)} <= set(_ENDS):  # so blanks can be placed
+                words = [line[start:end].strip() for start, end in pairwise((0, *_ENDS))]
+            elif len(words) not in counts:
                 raise ValueError(f"it has {len(words)} fields, not {counts[0]}")
-            yield _row(" ".join(words[:3]), kind, [*words[-3:-1], *words[22:23], *words[14:22]])
+            yield from _row(" ".join(words[:3]), kind, [*words[-3:-1], *words[22:23], *words[14:22]])
 
 
 @lru_cache(maxsize=4)

@@ -21,7 +21,7 @@ from simkit.compiled.lanes import (
     vector,
     vector_at,
 )
-from simkit.core.errors import InputError, warn
+from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.files import Stamp, stamp
 from simkit.core.settings import InputFile, Quantity, Settings
 from simkit.dynamics.force import Context, Force, ForceKey
@@ -91,7 +91,7 @@ def _solid(field: GravityField, tide_system: str, environment: Environment) -> F
 
 def build_solid(_: bool, context: Context) -> list[Force]:
     field = static_field(context)
-    tide_system = field.tide_system.replace("-", "_")
+    tide_system = field.tide_system
     if tide_system not in TIDE_SYSTEMS:
         tide_system = "tide_free"
         warn(
@@ -102,15 +102,22 @@ def build_solid(_: bool, context: Context) -> list[Force]:
 
 
 @lru_cache(maxsize=4)
-def _ocean(settings: OceanTides, file: Stamp, field: GravityField, environment: Environment) -> Force:
-    waves = ocean_tides(environment, read_model(file.path, settings.degree, settings.unit))
+def _ocean(
+    settings: OceanTides, file: Stamp, field: GravityField, environment: Environment
+) -> tuple[Force, list[str]]:
+    """The force, and the warnings that reading its file gave."""
+    with collect_warnings() as caveats:
+        waves = ocean_tides(environment, read_model(file.path, settings.degree, settings.unit))
     if not waves:
         raise InputError(f"{file.path} has no terms of degree 2 to {settings.degree}. Check the file.")
-    return _force("ocean tides", waves, field, environment)
+    return _force("ocean tides", waves, field, environment), caveats
 
 
 def build_ocean(settings: OceanTides, context: Context) -> list[Force]:
-    return [_ocean(settings, stamp(settings.file), static_field(context), context.environment)]
+    force, caveats = _ocean(settings, stamp(settings.file), static_field(context), context.environment)
+    for caveat in caveats:
+        warn(caveat)
+    return [force]
 
 
 def _ocean_table(given: Any) -> Any:
