@@ -2,9 +2,12 @@
 
 import atexit
 import gc
+import io
 import logging
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Annotated, Any
 
@@ -68,6 +71,21 @@ def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> N
         _say("warning", message)
 
 
+@contextmanager
+def _escaping(stream: object) -> Iterator[None]:
+    """Have a stream spell out the characters that its encoding lacks, instead of failing on them."""
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    before = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # this flushes, and the reader of a pipe may have gone
+            stream.reconfigure(errors=before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line; always ends with `SystemExit`."""
     if arguments is None:
@@ -79,7 +97,7 @@ def main(arguments: list[str] | None = None) -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _escaping(sys.stdout), _escaping(sys.stderr):
             warnings.showwarning = partial(_show_once, set())
             warnings.simplefilter("default", SimkitWarning)
             app(arguments, prog_name="simkit")

@@ -4,6 +4,7 @@ A worker is sent all that it needs and sends back bytes, so it shares no disk wi
 This module imports nothing heavy, so that a new process is soon ready for a signal.
 """
 
+import io
 import logging
 import os
 import pickle
@@ -14,6 +15,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from contextlib import ExitStack
+from pathlib import Path, PurePath
 from typing import Any, Self
 
 from simkit._version import __version__
@@ -26,6 +28,24 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _QUEUED = 3  # parts for each worker, so that none waits for its next
 _WORTH_PROCESSES = 3.0  # s of work; less is done before a new process has started
 _RESUME = "With an output folder, the same command resumes from the parts that are finished."
+
+
+def _local_path(text: str) -> Path:
+    return Path(text)
+
+
+class _Packer(pickle.Pickler):
+    """Sends paths as text, since no system can make another's kind of path. A worker never opens them."""
+
+    def reducer_override(self, value: Any) -> Any:
+        return (_local_path, (value.as_posix(),)) if isinstance(value, PurePath) else NotImplemented
+
+
+def pack(value: Any) -> bytes:
+    """A pickle that a worker on any operating system can load."""
+    buffer = io.BytesIO()
+    _Packer(buffer).dump(value)
+    return buffer.getvalue()
 
 
 def _perform(version: str, work: bytes, task: bytes) -> Files:
@@ -107,13 +127,13 @@ class Workers:
                 others, initializer=_start_process, initargs=(os.getpid(),), env=_ONE_THREAD
             )
             self._stack.callback(self._pool.shutdown, kill_workers=True)
-        packed = pickle.dumps(work)
+        packed = pack(work)
         running: dict[Any, Any] = {}
         try:
             while waiting or running:
                 while len(running) < others * min(_QUEUED, len(waiting)):
                     task = waiting.popleft()
-                    running[self._pool.submit(_perform, __version__, packed, pickle.dumps(task))] = task
+                    running[self._pool.submit(_perform, __version__, packed, pack(task))] = task
                 if waiting:
                     task = waiting.popleft()
                     yield task, run_here(work, task)
@@ -133,11 +153,11 @@ class Workers:
             if waiting and not client.nthreads():
                 logging.getLogger("simkit").warning("Waiting for a worker to join %s", self._scheduler)
             # As a task, unlike scattered data, this is made again if the workers that hold it die.
-            packed = client.submit(bytes, pickle.dumps(work), pure=False)
+            packed = client.submit(bytes, pack(work), pure=False)
             while waiting or running:
                 room = _QUEUED * self.count - len(running)
                 for task in [waiting.popleft() for _ in range(min(room, len(waiting)))]:
-                    future = client.submit(_perform, __version__, packed, pickle.dumps(task), pure=False)
+                    future = client.submit(_perform, __version__, packed, pack(task), pure=False)
                     running[future] = task
                     finished.add(future)
                 for future in finished.next_batch():
