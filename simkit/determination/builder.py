@@ -27,6 +27,7 @@ from simkit.measurements.observations import Observations
 from simkit.measurements.sites import Network
 from simkit.measurements.tracking import Tracking
 from simkit.scenario import models, selectors
+from simkit.scenario.default_density import warn_of_default_density
 from simkit.scenario.schema import Scenario
 
 _FARTHEST_OUTSIDE = 366 * 86400.0
@@ -102,6 +103,7 @@ class Estimator:
 
     `state` is the first guess at the start, where it does not come from [orbit]. `carried` are an earlier
     estimate's values, which replace those of any other first guess, and `elements` its SGP4 elements.
+    A `placeholder` state only serves to build the models, so nothing is concluded from it.
     """
 
     def __init__(
@@ -112,6 +114,7 @@ class Estimator:
         *,
         carried: Mapping[str, float] | None = None,
         elements: MeanElements | None = None,
+        placeholder: bool = False,
     ) -> None:
         self.scenario, self.settings, self.carried = scenario, scenario.estimate, dict(carried or {})
         source = models.OrbitSource(scenario) if state is None else None
@@ -138,6 +141,8 @@ class Estimator:
             elements = elements or rough_elements(self.state, scenario.epoch, scenario.name)
             self.propagator = Sgp4Propagator(elements, scenario.epoch, teme_table(self.environment.days))
             self.propagator.through(self.state, 0.0, elements.bstar)  # refuses a state that no TLE describes
+        elif not placeholder:
+            warn_of_default_density(scenario, state, span, estimator=True)
 
     def parameters(self, measurements: MeasurementModel) -> list[Parameter]:
         """All that could be solved for, in the order of a vector, at the values of the first guess."""

@@ -11,6 +11,7 @@ from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory, survivor
 from simkit.scenario import models
+from simkit.scenario.default_density import warn_of_default_density
 from simkit.scenario.schema import Scenario
 from simkit.simulation.schedule import sample_times
 
@@ -32,6 +33,7 @@ class TruthModel:
         if source.kind == "numerical":
             self.propagator = models.numerical_propagator(scenario, self.environment)
             start = source.start(self.environment, self.propagator.model.central[0])
+            warn_of_default_density(scenario, start.state, span, start=start.t)
             self.trajectory = survivor(self.propagator.propagate_many(start.state, span, start=start.t))
             self._given = start.state if start.t == 0 else None
         elif source.ephemeris is not None:
