@@ -1,6 +1,9 @@
 """The warning for drag that rests on the default density, which holds for no particular date."""
 
 import math
+from collections.abc import Container
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +21,25 @@ NEGLIGIBLE = 10.0  # m along the track, over the arc
 _LARGEST_QUOTED = 1e6  # m; beyond this the first-order estimate means little
 _SLOWEST = 1e3  # m/s; it keeps the estimate finite for an orbit that is nearly a parabola
 _STEP = math.tau / 720  # of true anomaly
+
+
+def _default_air(forces: object) -> Exponential | None:
+    air = getattr(forces, "drag", None)
+    return air if isinstance(air, Exponential) and "density" not in air.model_fields_set else None
+
+
+def tables_with_default(scenario: Scenario) -> list[str]:
+    """The tables of forces that leave the density unstated, which a resolved scenario no longer shows."""
+    tables = {"forces": scenario.forces, "estimate.forces": scenario.estimate.forces}
+    return [name for name, forces in tables.items() if _default_air(forces)]
+
+
+def restore_default(resolved: dict[str, Any], names: Container[str]) -> None:
+    """Take the default density out of the named tables of a resolved scenario, so that it warns again."""
+    for name, parent in (("forces", resolved), ("estimate.forces", resolved.get("estimate"))):
+        with suppress(KeyError, TypeError):  # an edited manifest is judged when its scenario is read
+            if parent and name in names and parent["forces"]["drag"]["density"] == Exponential().density:
+                del parent["forces"]["drag"]["density"]
 
 
 def _area(air: Exponential, craft: Spacecraft) -> float:
@@ -78,8 +100,7 @@ def warn_of_default_density(
     if estimator:
         forces = overridden(forces, scenario.estimate.forces)
         craft = overridden(craft, scenario.estimate.spacecraft)
-    air = getattr(forces, "drag", None)
-    if not isinstance(air, Exponential) or "density" in air.model_fields_set:
+    if (air := _default_air(forces)) is None:
         return
     ballistic = craft.cd * _area(air, craft) / craft.mass
     ends = min(span[0], 0.0), max(span[1], scenario.time.duration)
