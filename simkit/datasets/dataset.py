@@ -12,6 +12,7 @@ import pandas as pd
 from simkit.core.documents import write_json
 from simkit.core.errors import InputError, collect_warnings, suggest, warn
 from simkit.core.printing import printable, table
+from simkit.datasets.population_drag import check_density
 from simkit.datasets.populations import Task, read_catalogues
 from simkit.datasets.sample_tables import Tabulator
 from simkit.datasets.samples import STATUSES, Sampler
@@ -153,6 +154,7 @@ def dataset(
         described = manifest(scenario, "dataset", ())
         with scenario.blamed():
             work = Tabulator(Sampler(scenario), fingerprint(described))
+            check_density(scenario, catalogue)
         store, size = Store(folder, described, work.tables), work.part_size
         parts = [range(count)[first : first + size] for first in range(0, count, size)]
         if waiting := _begin(store, described | {"warnings": warnings}, parts):

@@ -26,6 +26,7 @@ from simkit.measurements.observables import OBSERVABLE_OF
 from simkit.measurements.observations import Observations
 from simkit.measurements.sites import Network
 from simkit.scenario import selectors
+from simkit.scenario.default_density import warn_of_default_density
 from simkit.scenario.models import environment_of, estimator_models
 from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
@@ -110,6 +111,7 @@ class ProblemBuilder:
         self.environment = environment_of(scenario, min(span[0], reach), max(span[1], reach))
         self.network, self.tracking = Network.of(models.sites), models.tracking
         self.numerical = models.propagator(self.environment)
+        self._arc = min(span[0], 0.0), max(span[1], scenario.time.duration)
         self.mu = self.numerical.model.central[0]
 
     def measured(self, table: Observations) -> Measured:
@@ -141,6 +143,7 @@ class ProblemBuilder:
                 state = survivor(self.numerical.propagate_many(state, (0.0, 0.0), start=t)).states(0.0)[0]
         state = state + self.settings.offset
         if not _fits_a_tle(scenario):
+            warn_of_default_density(estimator_models(scenario), state, self._arc)
             return FirstGuess(state, self.numerical, carried or {})
         if getattr(scenario.forces, "manoeuvres", None):
             warn("The fit is by SGP4, which has no manoeuvres, so those in [forces] are left out of it.")

@@ -8,6 +8,7 @@ from typing import Any
 from simkit.core.errors import InputError, suggest, warn
 from simkit.core.files import bundled_scenarios
 from simkit.core.text import read_text
+from simkit.scenario.default_density import restore_default
 from simkit.scenario.manifest import changed_inputs, read_manifest
 from simkit.scenario.schema import Scenario
 
@@ -57,6 +58,7 @@ def _toml(text: str, path: Path) -> dict[str, Any]:
 
 def _from_manifest(path: Path) -> Scenario:
     manifest = read_manifest(path)
+    restore_default(manifest["scenario"], manifest.get("default_density", ()))
     scenario = Scenario.from_dict(manifest["scenario"], folder=path.parent, source=str(path))
     for file in changed_inputs(scenario, manifest):
         warn(f"{file} has changed since {path} was written, so the results will not be the same.")

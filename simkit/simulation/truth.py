@@ -10,6 +10,7 @@ from simkit.core.errors import InputError, warn
 from simkit.core.parameters import STATE_NAMES
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory, survivor
+from simkit.scenario.default_density import warn_of_default_density
 from simkit.scenario.models import environment_of, truth_models
 from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
@@ -35,6 +36,8 @@ class TruthModel:
             self._given = np.full(6, np.nan)
         elif self.propagator:
             start = source.start(self.environment, self.propagator.model.central[0])
+            arc = min(span[0], 0.0), max(span[1], scenario.time.duration)
+            warn_of_default_density(truth_models(scenario), start.state, arc, start.t)
             self.trajectory = survivor(self.propagator.propagate_many(start.state, span, start=start.t))
             self._given = start.state if start.t == 0 else None
         elif source.ephemeris is not None:

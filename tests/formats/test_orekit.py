@@ -67,7 +67,7 @@ def test_tdm(org, tmp_path, format):
             if keyword == "RECEIVE_FREQ_1":
                 assert meta.getFreqOffset() == approx(2.0543e9 * (240 / 221 if two_way else 1), abs=1e-6)
             if written.types[row] == "declination":
-                assert str(meta.getReferenceFrame().asFrame().getName()) == "GCRF"
+                assert str(meta.getReferenceFrame().asFrame().getName()) == "ICRF"
     assert not rows
 
 

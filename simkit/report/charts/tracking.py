@@ -6,6 +6,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.printing import counted, site_name
+from simkit.measurements.horizon import horizon_of
 from simkit.measurements.observables import COMPONENTS
 from simkit.measurements.series import number_passes
 from simkit.measurements.sites import Site
@@ -81,8 +82,8 @@ def _sky(box: Box, site: dict[str, Any], lowest: float) -> Subplot:
     around = np.arange(0.0, 361.0, 2.0)
     mask = np.full(len(around), max(site["min_elevation"], 0))
     if site["horizon"]:
-        azimuths, lowest_seen = np.transpose(site["horizon"])
-        mask = np.maximum(mask, np.interp(around, azimuths, lowest_seen, period=360))
+        horizon = horizon_of(tuple(map(tuple, site["horizon"])))
+        mask = np.maximum(mask, np.degrees(horizon.lowest(np.radians(around))))
     if mask.any():
         subplot.trace(_polar(around, 0), Style("area", PALE, name="below the mask"))
         subplot.trace(_polar(around, mask), Style("area", WHITE))
