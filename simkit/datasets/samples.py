@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, warn
 from simkit.core.parameters import PASS_KINDS, STATE_NAMES, Parameter, state_parameters
 from simkit.core.streams import Streams
 from simkit.datasets import populations
@@ -13,6 +13,7 @@ from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
 from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.environment import time
+from simkit.environment.dates import elapsed
 from simkit.measurements.observations import Observations
 from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
@@ -52,6 +53,10 @@ class Sampler:
         self._elements = populations.element_draws(settings.orbits) if settings.orbits else []
         self._state: Floats | None = None
         if settings.catalogue or settings.orbits:
+            if any(
+                elapsed(one.time, scenario.epoch) < 0 for one in getattr(scenario.forces, "manoeuvres", ())
+            ):
+                warn("The orbits of [dataset] begin at the start, so a manoeuvre before then is left out.")
             self._numerical = bool(settings.orbits) or settings.propagator == "numerical"
         else:
             if scenario.orbit is None:

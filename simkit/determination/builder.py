@@ -32,6 +32,7 @@ from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 
 _FARTHEST_OUTSIDE = 366 * 86400.0
+_WITHIN_MARGIN = 600.0  # s; a count that is no longer needs no further day of the environment
 _NO_PRIOR = {"position": math.inf, "velocity": math.inf}
 _USUAL_ORDER = {"mu": 0, "j2": 1, "cd": 2, "cr": 3}
 _LINK_LABELS = ("path", "frequency_hz", "turnaround_ratio", "count_interval_s")
@@ -68,7 +69,9 @@ def observed_span(scenario: Scenario, observations: Observations) -> tuple[float
     if (gap := max(-last, first - scenario.time.duration)) > DAY:
         side = "before the start" if last < 0 else "after the end"
         warn(f"All observations lie {gap / DAY:.0f} day(s) or more {side} of the arc. Is time.start right?")
-    return first, last
+    counts = np.asarray(observations.labels.get("count_interval_s", 0.0), float)
+    longest = float(np.max(counts, initial=0.0, where=np.isfinite(counts)))
+    return first - (longest if longest > _WITHIN_MARGIN else 0.0), last
 
 
 def _fits_a_tle(scenario: Scenario) -> bool:

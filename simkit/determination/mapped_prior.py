@@ -17,6 +17,7 @@ from simkit.core.parameters import (
     Kind,
     Parameter,
 )
+from simkit.determination.coefficients import COEFFICIENTS, area_factor
 from simkit.determination.fitted_orbit import FittedOrbit, Snapshot, coverage_of, dynamics_tables
 from simkit.determination.motion import Dynamics
 from simkit.determination.problem import Problem
@@ -27,6 +28,7 @@ from simkit.estimation.covariance import covariance_root
 from simkit.estimation.filters.system import Step, linear_step
 from simkit.estimation.prior import Prior
 from simkit.estimation.solution import Iteration, Solution, Stop
+from simkit.scenario import selectors
 from simkit.scenario.estimate import Estimation
 from simkit.scenario.schema import Scenario
 
@@ -60,11 +62,14 @@ class MappedPrior:
         self.shift = float(time.since(orbit.epoch, scenario.epoch))
         self._begin = self._starting_point()
         self._root = covariance_root(self._begin.covariance)
-        self._change = self._change_of_epoch()
         self._about = self._begin.values
         self.names = tuple(name for name in orbit.parameters if self._means_the_same(name))
         if lost := [name for name in orbit.parameters if name not in self.names]:
-            warn(f"The prior's {', '.join(lost)} belong to its own passes or times, and were left out.")
+            warn(
+                f"The prior's {', '.join(lost)} held only for its own passes, times or force model, "
+                "so that part of it was left out."
+            )
+        self._change = self._change_of_epoch() * self._change_of_spacecraft(scenario)[:, None]
         if self.shift and any(
             orbit.dynamics.get(key) != self._tables[key] for key in ("forces", "spacecraft")
         ):
@@ -93,6 +98,8 @@ class MappedPrior:
         return Snapshot(0.0, orbit.parameters, orbit.values, orbit.covariance)
 
     def _means_the_same(self, name: str) -> bool:
+        if name in COEFFICIENTS and name in self._known:
+            return area_factor(name, self.orbit.dynamics, self._tables) is not None
         kind = self._known[name].kind if name in self._known else None
         if kind not in _FORCE_KEYS:
             return kind not in PASS_KINDS
@@ -102,6 +109,21 @@ class MappedPrior:
         return mine == theirs and not (
             self.shift and (_counts_from_the_start(mine) or kind is Kind.EMPIRICAL_RATE)
         )
+
+    def _change_of_spacecraft(self, scenario: Scenario) -> Floats:
+        """A factor on each parameter, which is 1 but for cd and cr."""
+        orbit, factors = self.orbit, np.ones(len(self._begin.names))
+        for name in (name for name in COEFFICIENTS if name in self.names and name in self._known):
+            factor = area_factor(name, orbit.dynamics, self._tables) or 1.0
+            if "mass" not in orbit.parameters:  # else the prior's mass comes along
+                given = {key: value for key, value in scenario.estimate.guess.items() if key == "mass"}
+                guessed = selectors.resolve(given, self._known.values(), "estimate.guess")
+                mass = guessed.get("mass", self._known["mass"].value)
+                factor *= mass / orbit.held.get("mass", orbit.dynamics["spacecraft"].get("mass", mass))
+            if not math.isclose(factor, 1.0):
+                warn(f"The prior's {name} was multiplied by {factor:.6g}, for this fit's area and mass.")
+                factors[self._begin.names.index(name)] = factor
+        return factors
 
     def _change_of_epoch(self) -> Floats:
         """Biases are stated at the start, and a plain spin ties the inertial axes to the Earth there."""

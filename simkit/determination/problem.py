@@ -30,7 +30,7 @@ from simkit.measurements.measurement_model import MeasurementModel
 from simkit.measurements.observations import Observations
 
 _GROSS = {"m": 2e4, "m/s": 50.0, "deg": 2.0}  # more than leaving out any force but J2 does in days
-_OF_WHAT = {"m/s": " of range rate"}  # Doppler is counted as that
+_OF_WHAT = {"m/s": " in velocity or range rate"}  # Doppler is counted as that
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

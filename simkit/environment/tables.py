@@ -45,7 +45,10 @@ class Environment:
         """Refuse times more than MARGIN beyond the tabulated days."""
         begin, end = self.days.span
         if not (begin - MARGIN <= first and last <= end + MARGIN):
-            raise ValueError(f"The tables cover {begin:g} to {end:g} s, not {first:g} to {last:g} s.")
+            raise InputError(
+                f"The models cover {begin:g} to {end:g} s after the start, the whole days of the arc or of "
+                f"its data, but are needed from {first:g} to {last:g} s."
+            )
 
     def to_itrf(self, t: ArrayLike) -> Floats:
         """Rotations (n, 3, 3) from GCRF to ITRF."""

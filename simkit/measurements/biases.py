@@ -1,13 +1,13 @@
 """Biases and drifts, by site and by pass: parameters on which observations depend linearly."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.parameters import Kind, Owner, Parameter
+from simkit.measurements.link import PATHS
 from simkit.measurements.observable import Component
 from simkit.measurements.series import Series, number_passes
 from simkit.measurements.sites import Network
@@ -36,21 +36,39 @@ def stem(observer: Owner, component: Component) -> str:
     return f"{observer.role}.{observer.name}.{component.name}" if observer.name else component.name
 
 
-def _of_one_type(observer: Owner, component: Component, rows: Ints, t: Floats, gap: float) -> Iterator[Bias]:
-    name, unit = stem(observer, component), component.unit
-    parameter = partial(Parameter, value=0.0, owner=observer, type=component.name)
-    yield Bias(parameter(f"{name}_bias", unit=unit, kind=Kind.BIAS), rows, 1.0)
-    yield Bias(parameter(f"{name}_drift", unit=f"{unit}/s", kind=Kind.DRIFT), rows, t)
+def _rows_and_times(members: Sequence[Series]) -> tuple[Ints, Floats]:
+    return np.concatenate([each.rows for each in members]), np.concatenate([each.t for each in members])
+
+
+def _of_passes(name: str, like: Parameter, members: Sequence[Series], gap: float) -> Iterator[Bias]:
+    rows, t = _rows_and_times(members)
     if not len(rows):
         return
     passes = number_passes(t, gap)
     order = np.argsort(passes, kind="stable")
-    biases, drifts = f"{name}_pass_bias", f"{name}_pass_drift"
+    bias = like._replace(group=f"{name}_pass_bias", kind=Kind.PASS_BIAS)
+    drift = like._replace(group=f"{name}_pass_drift", kind=Kind.PASS_DRIFT, unit=f"{like.unit}/s")
     for number, chosen in enumerate(np.split(order, np.flatnonzero(np.diff(passes[order])) + 1), 1):
-        bias = parameter(f"{biases}.{number}", unit=unit, group=biases, kind=Kind.PASS_BIAS)
-        drift = parameter(f"{drifts}.{number}", unit=f"{unit}/s", group=drifts, kind=Kind.PASS_DRIFT)
-        yield Bias(bias, rows[chosen], 1.0)
-        yield Bias(drift, rows[chosen], t[chosen] - t[chosen].min())
+        yield Bias(bias._replace(name=f"{bias.group}.{number}"), rows[chosen], 1.0)
+        yield Bias(drift._replace(name=f"{drift.group}.{number}"), rows[chosen], t[chosen] - t[chosen].min())
+
+
+def _of_one_type(
+    observer: Owner, component: Component, members: Sequence[Series], gap: float
+) -> Iterator[Bias]:
+    name, (rows, t) = stem(observer, component), _rows_and_times(members)
+    bias = Parameter(f"{name}_bias", 0.0, component.unit, "", Kind.BIAS, observer, component.name)
+    yield Bias(bias, rows, 1.0)
+    yield Bias(bias._replace(name=f"{name}_drift", unit=f"{bias.unit}/s", kind=Kind.DRIFT), rows, t)
+    # The errors of passes belong to the [[tracking]] table that states them. A site has one table a path.
+    paths = {
+        each.tracking.chosen_path for each in members if each.tracking.pass_bias or each.tracking.pass_drift
+    }
+    if not paths:
+        yield from _of_passes(name, bias, members, gap)
+    for rank, path in enumerate(sorted(paths, key=PATHS.index, reverse=True)):
+        own = [each for each in members if each.tracking.chosen_path == path]
+        yield from _of_passes(f"{name}_{path.replace('-', '_')}" if rank else name, bias, own, gap)
 
 
 def biases(all_series: Sequence[Series], network: Network) -> dict[str, Bias]:
@@ -58,8 +76,8 @@ def biases(all_series: Sequence[Series], network: Network) -> dict[str, Bias]:
     alike: dict[tuple[Owner, Component], list[Series]] = {}
     for series in all_series:
         alike.setdefault((series.link.observer, series.component), []).append(series)
-    found: list[Bias] = []
-    for (observer, component), members in alike.items():
-        rows, t = (np.concatenate([getattr(member, key) for member in members]) for key in ("rows", "t"))
-        found += _of_one_type(observer, component, rows, t, network.pass_gap(observer))
-    return {bias.parameter.name: bias for bias in found}
+    return {
+        bias.parameter.name: bias
+        for (observer, component), members in alike.items()
+        for bias in _of_one_type(observer, component, members, network.pass_gap(observer))
+    }

@@ -18,6 +18,7 @@ from simkit.measurements.series import Link, Series
 from simkit.measurements.sites import Network
 from simkit.measurements.tracking import Tracking
 
+_OF_ITS_OWN_SITES = ("troposphere", "tec", "transponder_delay", "count_interval", "aberration")
 _LARGEST_SHIFT = 1e-2  # of the carrier: 1500 km/s, even two-way
 
 
@@ -67,12 +68,23 @@ def _find_site(name: str, network: Network) -> Owner:
 def _find_tracking(
     entries: Sequence[Tracking], network: Network, site: Owner, kind: str, path: str
 ) -> Tracking | None:
-    """The table of this type that best fits the site, and then the path."""
-    return max(
+    """The table of this type that best fits the site, and then the path.
+
+    A table of other sites says only how the type is measured, and nothing of what their signals met.
+    """
+    found = max(
         (entry for entry in entries if entry.type == kind),
         key=lambda entry: (site in observers_of(entry, network), entry.chosen_path == path),
         default=None,
     )
+    if found is None or site in observers_of(found, network):
+        return found
+    if left := [key for key in _OF_ITS_OWN_SITES if getattr(found, key)]:
+        warn(
+            f"No [[tracking]] table for {kind} names {site.name!r}, so its rows are fitted with no "
+            f"{', '.join(left)}. Add the site to a table if it has them."
+        )
+    return found.model_copy(update={key: Tracking.model_fields[key].default for key in left})
 
 
 def _label(observations: Observations, name: str, rows: Ints, fallback: float | None) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,10 @@ CARRIER = "frequency_offset"
 _COMPLEX_STEP = 1e-30
 
 
+def _plain(sample: Any = 1.0) -> Any:
+    return sample
+
+
 class MeasurementModel:
     """Computes the observations of some series on any trajectory, with partials. It can be pickled."""
 
@@ -28,24 +33,19 @@ class MeasurementModel:
         # The first term of every row has that row's place among the samples; further terms follow them.
         batches: list[Batch] = []
         self._scaled: list[tuple[Ints, Floats | float]] = []
-        self._further: list[tuple[Ints, slice, Term]] = []
-        self._constants: list[tuple[Ints, Floats | float]] = []
+        self._further: list[tuple[Ints, Ints, Term]] = []
         taken = self.size
         for member in (member for member in series if len(member.rows)):
-            first, *further = terms(member)
-            assert first.kernel
-            batches.append(Batch(first.kernel, member.link, member.t + first.shift, member.rows))
+            first, *further = terms(member, environment)
+            batches.append(Batch(first.kernels[0], member.link, member.t + first.shift, member.rows))
             if not isinstance(first.weight, float) or first.weight != 1:
                 self._scaled.append((member.rows, first.weight))
             for term in further:
-                if term.kernel is None:
-                    self._constants.append((member.rows, term.weight))
-                    continue
-                places = slice(taken, taken + len(member.rows))
-                taken = places.stop
+                places = taken + np.arange(len(term.kernels) * len(member.rows)).reshape(-1, len(member.rows))
+                taken += places.size
                 self._further.append((member.rows, places, term))
-                rows = np.arange(places.start, places.stop)
-                batches.append(Batch(term.kernel, member.link, member.t + term.shift, rows))
+                for kernel, rows in zip(term.kernels, places, strict=True):
+                    batches.append(Batch(kernel, member.link, member.t + term.shift, rows))
         self._clocks = {name for name, (_, axis) in network.places.items() if axis == CLOCK}
         self._geometry = Geometry(environment, network, batches)
         wrapping = [member.rows for member in series if member.component.wraps]
@@ -106,8 +106,6 @@ class MeasurementModel:
         values, jacobian = self._combine(*self._geometry.evaluate(trajectories, network, columns))
         if CARRIER in changed or CARRIER in (columns or ()):
             self._shift_carrier(values, jacobian, changed.get(CARRIER, 0.0), (columns or {}).get(CARRIER))
-        for rows, constant in self._constants:
-            values[rows] += constant
         for name, value in changed.items():
             if name not in network.places and (bias := self.biases.get(name)):
                 values[bias.rows] += value * bias.pattern
@@ -124,13 +122,15 @@ class MeasurementModel:
             if partials is not None:
                 partials[rows] *= np.reshape(weight, (-1, 1))
         for rows, places, term in self._further:
-            value, slope = samples[places], np.ones(1)
-            if term.function:
-                result = term.function(value + 1j * _COMPLEX_STEP)
-                value, slope = result.real, result.imag / _COMPLEX_STEP
-            samples[rows] += term.weight * value
-            if partials is not None:
-                partials[rows] += (term.weight * slope)[:, None] * partials[places]
+            arguments = list(samples[places] + 0j if term.function else samples[places])
+            function = term.function or _plain
+            samples[rows] += term.weight * np.real(function(*arguments))
+            if partials is None:
+                continue
+            for index, own in enumerate(places):
+                nudged = (*arguments[:index], arguments[index] + 1j * _COMPLEX_STEP, *arguments[index + 1 :])
+                slope = term.weight * function(*nudged).imag / _COMPLEX_STEP
+                partials[rows] += slope[:, None] * partials[own]
         return samples[: self.size], None if partials is None else partials[: self.size]
 
     def _shift_carrier(

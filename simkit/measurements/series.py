@@ -1,6 +1,6 @@
 """Links between two participants, and the series of observations that are made over them.
 
-An observation is a sum of terms, each a weighted function of one geometric sample. An instantaneous range
+An observation is a sum of terms, each a weighted function of geometric samples. An instantaneous range
 rate is one term. Integrated over a count interval it is the difference of two ranges, and a correction adds
 terms of its own. So effects compose, and partials follow by the chain rule.
 """
@@ -15,17 +15,22 @@ from simkit.compiled.jit import Plugin
 from simkit.core.arrays import Floats, Ints
 from simkit.core.parameters import Owner
 from simkit.core.units import parse_unit
+from simkit.environment.tables import Environment
 from simkit.measurements.observable import Component
 from simkit.measurements.tracking import Tracking
 
 
 class Term(NamedTuple):
-    """weight * function(kernel sampled `shift` seconds after the tags); with no kernel, the weight alone."""
+    """weight * function(each of the kernels, sampled `shift` seconds after the tags).
 
-    kernel: Plugin | None
+    With no function it is the weight times the one sample; with no kernel, the weight alone. A function must
+    take complex numbers, which is how its derivatives are found.
+    """
+
+    kernels: tuple[Plugin, ...]
     shift: Floats | float
     weight: Floats | float
-    function: Callable[[Any], Any] | None = None
+    function: Callable[..., Any] | None = None
 
 
 class Link(NamedTuple):
@@ -34,7 +39,7 @@ class Link(NamedTuple):
     observer: Owner
     target: Owner
     path: str
-    corrections: tuple[Callable[["Series"], list[Term]], ...] = ()
+    corrections: tuple[Callable[["Series", Environment], list[Term]], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

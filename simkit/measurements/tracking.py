@@ -51,6 +51,8 @@ class Tracking(Settings):
     """Model the delay of a range, its rate, or the refraction of an elevation."""
     tec: Annotated[float, Quantity("m-2", least=1e14, most=1e19)] | None = None
     """The ionosphere's vertical electron content, such as "20 TECU". Needs `frequency`."""
+    aberration: Annotated[Literal["annual"], Choice()] | None = None
+    """For RA/Dec that a plate solution measured against catalogue stars, as most telescopes' are."""
     bias: PerComponent = None
     """Added in the simulation. An estimator starts from 0, as for the four keys below."""
     drift: PerComponent = None
@@ -112,6 +114,7 @@ class Tracking(Settings):
             "troposphere": responses != {None},
             "tec": bool(responses & {"range", "rate"}),
             "frequency_offset": doppler,
+            "aberration": self.type == "radec",
         }
         for key, allowed in applies.items():
             if not allowed and getattr(self, key) != type(self).model_fields[key].default:

@@ -24,6 +24,7 @@ _FIT: Parts = {
     "Parameters": tables.parameters,
     "Position error along the arc": uncertainty.rtn_error,
     "Residuals": residuals.residuals,
+    "Residuals of fixes on RTN axes": residuals.rtn_residuals,
     "Residuals by site and type": tables.residual_statistics,
     "RMS by iteration": residuals.iterations,
     "Covariance history": uncertainty.covariance_history,

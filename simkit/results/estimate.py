@@ -13,9 +13,11 @@ import pandas as pd
 from simkit.core.arrays import Bools, Floats
 from simkit.core.errors import InputError, warn
 from simkit.core.files import write_text
+from simkit.core.parameters import STATE_NAMES
 from simkit.core.printing import beside_sigma, table
 from simkit.core.units import parse_unit
 from simkit.determination.fitted_orbit import FittedOrbit
+from simkit.determination.fix_residuals import RTN_COLUMNS, rtn_residuals
 from simkit.determination.prediction import Prediction
 from simkit.determination.problem import Problem
 from simkit.estimation.covariance import Consider
@@ -158,6 +160,12 @@ class Estimate(FittedOrbit, Result):
         return frame.take(as_given).reset_index(drop=True)
 
     @cached_property
+    def rtn_residuals(self) -> pd.DataFrame | None:
+        """The columns of rtn_residuals.csv, if the fit converged on position or velocity fixes."""
+        fixes = self.converged and self.problem.observations.types.isin(STATE_NAMES).any()
+        return rtn_residuals(self.problem, self.solution) if fixes else None
+
+    @cached_property
     def series(self) -> list[SeriesStatistics]:
         """The statistics of the residuals of each site and type, in the units of observation files."""
         types, solution = self.problem.observations.types, self.solution
@@ -225,6 +233,12 @@ class Estimate(FittedOrbit, Result):
         if (variances := self.rtn_covariance.diagonal()[:3]).any():
             listed = ", ".join(f"{sigma:.4g}" for sigma in np.sqrt(np.abs(variances)))
             yield f"Position sigmas at the epoch, radial, transverse, normal: {listed} m."
+        if (fixes := self.rtn_residuals) is not None:
+            sizes = (fixes.loc[~fixes["rejected"], RTN_COLUMNS] ** 2).mean().to_numpy().reshape(2, 3) ** 0.5
+            for rms, what, unit in zip(sizes, ("position", "velocity"), ("m", "m/s"), strict=True):
+                if np.isfinite(rms).all():
+                    listed = ", ".join(f"{each:.4g}" for each in rms)
+                    yield f"Residual RMS of {what} fixes, radial, transverse, normal: {listed} {unit}."
         if self.origin != "orbit":
             yield f"First guess: {'the prior' if self.origin == 'prior' else self.origin}."
         if self.tle:
@@ -273,6 +287,8 @@ class Estimate(FittedOrbit, Result):
         yield "residuals.csv", self.residuals
         if self.converged:
             yield "history.csv", self.history.to_frame()
+        if self.rtn_residuals is not None:
+            yield "rtn_residuals.csv", self.rtn_residuals
 
     def export(self, folder: Path, formats: tuple[str, ...]) -> None:
         wanted = [name for name in exports.check_formats(formats) if name in ephemerides.WRITERS]

@@ -66,7 +66,7 @@ def outdated(folder: Path, written: Iterable[str]) -> list[str]:
     """Files of an earlier job that would pass for part of the one just written."""
     fresh = set(written)
     stems = {name.partition(".")[0] for name in fresh} - {"manifest"} | {"report"}
-    stems |= {"history", "parameters"} if "estimate" in stems else set()
+    stems |= {"history", "parameters", "rtn_residuals"} if "estimate" in stems else set()
     older = (file.name for file in folder.iterdir() if file.name not in fresh)
     return sorted(name for name in older if name.partition(".")[0] in stems)
 

@@ -15,7 +15,7 @@ from simkit.scenario.selectors import ByParameter
 Method = Annotated[Literal["batch", "lm", "ckf", "joseph", "potter", "ekf", "ukf"], Choice()]
 Positive = Annotated[float, Quantity(positive=True)]
 Tolerance = Annotated[float, Quantity(least=0)]
-Effect = Annotated[Literal["troposphere", "tec", "transponder_delay"], Choice()]
+Effect = Annotated[Literal["troposphere", "tec", "transponder_delay", "aberration"], Choice()]
 
 
 def _types(given: Any) -> Any:

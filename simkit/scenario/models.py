@@ -13,7 +13,7 @@ from simkit.scenario.estimate import overridden
 from simkit.scenario.schema import Scenario
 
 # Keys of [[tracking]] that describe the true errors, which an estimator must find for itself.
-_TRUE_ERRORS = ("bias", "drift", "pass_bias", "pass_drift", "frequency_offset")
+_TRUE_ERRORS = ("bias", "drift", "frequency_offset")
 
 
 class Models(NamedTuple):

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, warn
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.dynamics.interpolation import interpolate
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
 from simkit.environment import frames, tables, time
-from simkit.environment.dates import instant
+from simkit.environment.dates import elapsed, instant
 from simkit.formats import catalogue, ephemerides, tle
 from simkit.scenario.orbit import Orbit
 from simkit.scenario.schema import Scenario
@@ -42,6 +42,8 @@ class OrbitSource:
         if self.orbit.tle is not None:
             with scenario.blamed("orbit.tle"):
                 self.elements = self._read_elements()
+            if self.kind == "numerical":
+                self.t = self._handover(float(time.since(scenario.epoch, self.elements.epoch)))
         elif self.orbit.ephemeris is not None:
             with scenario.blamed("orbit.ephemeris"):
                 self.ephemeris = ephemerides.read_ephemeris(
@@ -56,6 +58,18 @@ class OrbitSource:
                 self.kind = self.orbit.propagator or "ephemeris"
         elif self.orbit.epoch:
             self.t = float(time.since(scenario.epoch, instant(self.orbit.epoch)))
+
+    def _handover(self, elements_t: float) -> float:
+        """When SGP4 hands over to the integrator: at the start, or at an earlier burn that it cannot know."""
+        burns = [
+            elapsed(one.time, self.scenario.epoch) for one in getattr(self.scenario.forces, "manoeuvres", ())
+        ]
+        if any(0 <= t < elements_t for t in burns):
+            warn(
+                "A manoeuvre lies between the start and the later epoch of the TLE. If it really took place, "
+                "the TLE holds it already, and it counts twice. Use elements from before it."
+            )
+        return min((t for t in burns if elements_t <= t < 0), default=0.0)
 
     def _read_elements(self) -> MeanElements:
         given = self.orbit.tle or ()
@@ -79,7 +93,7 @@ class OrbitSource:
         """The state that numerical propagation starts from."""
         orbit, epoch = self.orbit, self.scenario.epoch
         if self.elements is not None:
-            return Start(0.0, self.sgp4(environment, (0.0, 0.0)).states(0.0)[0])
+            return Start(self.t, self.sgp4(environment, (self.t, self.t)).states(self.t)[0])
         if self.ephemeris is not None:
             with self.scenario.blamed("orbit.ephemeris"):
                 return Start(self.t, self._state_in(self.ephemeris))

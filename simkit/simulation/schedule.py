@@ -11,7 +11,7 @@ import pandas as pd
 from simkit.core.arrays import Bools, Floats
 from simkit.core.errors import InputError
 from simkit.core.limits import MOST_SAMPLES
-from simkit.core.parameters import Owner
+from simkit.core.parameters import Kind, Owner
 from simkit.core.streams import Streams
 from simkit.dynamics.trajectory import Trajectory
 from simkit.environment import time
@@ -77,7 +77,8 @@ def sample(
             if entry.windows:
                 t = t[window_margin(entry.windows, view.environment.epoch, t) >= 0]
             if entry.dropout and streams:
-                stream = streams("dropout", observer.name, entry.type, entry.chosen_path)
+                measured = entry.type if entry.observable.from_site else "position"  # a fix is lost whole
+                stream = streams("dropout", observer.name, measured, entry.chosen_path)
                 t = t[stream.random(len(t)) >= entry.dropout]
             found += scheduled_series(entry, observer, view.network, t)
             if sum(len(series.t) for series in found) > MOST_SAMPLES:
@@ -122,15 +123,12 @@ class Schedule:
     def _pass_errors(self, streams: Streams) -> dict[str, float]:
         drawn: dict[str, float] = {}
         for series in self.series:
-            for key in ("pass_bias", "pass_drift"):
-                if sigma := series.setting(key):
-                    group = f"{stem(series.link.observer, series.component)}_{key}"
-                    names = [
-                        name for name, bias in self.model.biases.items() if bias.parameter.group == group
-                    ]
-                    drawn |= dict(
-                        zip(names, streams(group).normal(0, sigma, len(names)).tolist(), strict=True)
-                    )
+            for key, kind in (("pass_bias", Kind.PASS_BIAS), ("pass_drift", Kind.PASS_DRIFT)):
+                if (sigma := series.setting(key)) and len(series.rows):
+                    alike = [bias for bias in self.model.biases.values() if bias.parameter.kind is kind]
+                    group = next(bias.parameter.group for bias in alike if bias.rows[0] == series.rows[0])
+                    names = [bias.parameter.name for bias in alike if bias.parameter.group == group]
+                    drawn |= zip(names, streams(group).normal(0, sigma, len(names)).tolist(), strict=True)
         return drawn
 
     def _wrapped(self, values: Floats) -> Floats:

@@ -37,6 +37,7 @@ CASES = [
     for kind in [*EFFECTS, "radec"]
     for path in PATHS
 ]
+CASES += [("radec", "one-way", {"aberration": "annual"}), ("velocity", "geometric", {})]
 CASES += [("range_rate", path, {"rate": "projected"}) for path in PATHS[1:]]
 CASES += [(kind, "two-way", effects) for kind, effects in EFFECTS.items()] + [("position", "geometric", {})]
 
@@ -50,15 +51,18 @@ def share_allowed(name, kind, path, effects, high):
     if high and "count_interval" in effects:
         return 5e-6
     if ("bias" in name or "drift" in name) and "time" not in name:  # rounding, over a small step
-        return {"range": 4e-6, "position": 4e-6, "doppler": 1e-6, "range_rate": 1e-7}.get(kind, 1e-10)
+        return {"range": 4e-6, "position": 4e-6, "doppler": 1e-6, "range_rate": 1e-7, "velocity": 1e-7}.get(
+            kind, 1e-10
+        )
     return 3e-7 if name == "vx" and not high else 6e-8
 
 
 @pytest.mark.parametrize("orbit", [{}, {"orbit": HIGH}], ids=["low", "high"])
 @pytest.mark.parametrize(("kind", "path", "effects"), CASES)
 def test_every_partial_against_differences(kind, path, effects, orbit):
-    solve = {"mu": 1, "cr": 1} | ({"x_bias": 1, "z_drift": 1} if kind == "position" else {"site.*": 1})
-    guess = {} if kind == "position" else {"site.A.time_bias": 0.3}
+    of_fixes = {"position": {"x_bias": 1, "z_drift": 1}, "velocity": {"vx_bias": 1, "vz_drift": 1}}
+    solve = {"mu": 1, "cr": 1} | of_fixes.get(kind, {"site.*": 1})
+    guess = {} if kind in of_fixes else {"site.A.time_bias": 0.3}
     if kind == "doppler":
         solve, guess = solve | {"frequency_offset": 1}, guess | {"frequency_offset": 5e4}
     tracking = [{"type": kind, "path": path, "step": 120, "sigma": 1, **effects}]

@@ -10,6 +10,7 @@ OBSERVABLES: dict[str, Observable] = {
     "azel": angles.AZEL,
     "radec": angles.RADEC,
     "position": position.POSITION,
+    "velocity": position.VELOCITY,
 }
 
 COMPONENTS = {part.name: part for observable in OBSERVABLES.values() for part in observable.components}

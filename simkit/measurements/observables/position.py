@@ -1,4 +1,4 @@
-"""Position fixes in GCRF, as from a navigation receiver or an ephemeris. Their "site" is the geocentre."""
+"""Position and velocity fixes in GCRF, as from a GNSS receiver or an ephemeris. The geocentre observes them."""
 
 from simkit.compiled.jit import Plugin, inline
 from simkit.compiled.lanes import Pointer, Vector, put, vector, vector_at
@@ -10,6 +10,12 @@ from simkit.measurements.observable import Component, Observable
 def _along(link: Pointer, out: Pointer, axis: Vector) -> None:
     put(out, rows.VALUE, vector_at(link, rows.DOWN) @ axis)
     put(out, rows.BY_DOWN, axis)
+
+
+@inline
+def _rate_along(link: Pointer, out: Pointer, axis: Vector) -> None:
+    put(out, rows.VALUE, vector_at(link, rows.SATELLITE_VELOCITY) @ axis)
+    put(out, rows.BY_SATELLITE_VELOCITY, axis)
 
 
 @Plugin
@@ -27,8 +33,32 @@ def position_z(link: Pointer, out: Pointer, path: Pointer, partials: int) -> Non
     _along(link, out, vector(0.0, 0.0, 1.0))
 
 
+@Plugin
+def velocity_x(link: Pointer, out: Pointer, path: Pointer, partials: int) -> None:
+    _rate_along(link, out, vector(1.0, 0.0, 0.0))
+
+
+@Plugin
+def velocity_y(link: Pointer, out: Pointer, path: Pointer, partials: int) -> None:
+    _rate_along(link, out, vector(0.0, 1.0, 0.0))
+
+
+@Plugin
+def velocity_z(link: Pointer, out: Pointer, path: Pointer, partials: int) -> None:
+    _rate_along(link, out, vector(0.0, 0.0, 1.0))
+
+
 POSITION = Observable(
     (Component("x", "m", position_x), Component("y", "m", position_y), Component("z", "m", position_z)),
+    ("geometric",),
+    from_site=False,
+)
+VELOCITY = Observable(
+    (
+        Component("vx", "m/s", velocity_x),
+        Component("vy", "m/s", velocity_y),
+        Component("vz", "m/s", velocity_z),
+    ),
     ("geometric",),
     from_site=False,
 )

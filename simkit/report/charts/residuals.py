@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.arrays import Bools, Floats
+from simkit.determination.fix_residuals import RTN_COLUMNS
 from simkit.measurements.observables import TYPE_UNITS
 from simkit.report.chart import (
+    BLUE,
     COLOURS,
     GREY,
     INK,
@@ -20,7 +22,7 @@ from simkit.report.chart import (
     grid,
 )
 from simkit.report.charts.sites import scatter, site_styles
-from simkit.report.fit import SavedFit
+from simkit.report.fit import RTN, SavedFit
 from simkit.report.saved import Saved
 from simkit.report.scales import between, logarithmic, symmetric, with_unit, without_gaps
 from simkit.report.thinning import THINNED, distinct
@@ -100,6 +102,35 @@ def residuals(saved: Saved) -> Chart:
     if thinned:
         caption += THINNED
     return Chart(caption, subplots)
+
+
+def rtn_residuals(saved: Saved) -> Chart:
+    """The residuals of position and velocity fixes, on the radial, transverse and normal axes."""
+    table = saved.table("rtn_residuals.csv", ["t_s", *RTN_COLUMNS, "rejected"])
+    times, along, _ = without_gaps(table["t_s"].to_numpy())
+    kinds = {"Position (m)": RTN_COLUMNS[:3], "Velocity (m/s)": RTN_COLUMNS[3:]}
+    kinds = {title: columns for title, columns in kinds.items() if table[columns].notna().any(axis=None)}
+    if not kinds:
+        raise LeftOut("No fix has all three of its components.")
+    boxes, out = iter(grid(3 * len(kinds), len(kinds), 120, gap=16)), table["rejected"].to_numpy(bool)
+    subplots, thinned = [], False
+    for index, name in enumerate(RTN.values()):
+        for title, columns in kinds.items():
+            y = table[columns[index]].to_numpy()
+            up = symmetric(_reach(y, out, 0.0), name, 5)
+            subplot = Subplot(
+                next(boxes), along if index == 2 else along.unlabelled(), up, "" if index else title
+            )
+            kept = distinct(subplot, times[~out], y[~out])
+            thinned |= len(kept) < np.isfinite(y[~out]).sum()
+            subplot.add(times[~out][kept], y[~out][kept], Style("dots", BLUE, 3.6, "fix"))
+            subplot.add(times[out], np.clip(y[out], up.low, up.high), _REJECTED)
+            subplots.append(subplot)
+    caption = (
+        "Observed minus computed, on the axes of the fitted orbit. A receiver is usually noisiest radially; "
+        "a slow wave or a trend, above all in the transverse residual, means a force that the model lacks."
+    )
+    return Chart(caption + (THINNED if thinned else ""), subplots)
 
 
 def iterations(saved: Saved) -> Chart:
