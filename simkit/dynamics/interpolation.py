@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from simkit.compiled.lanes import WIDTH
-from simkit.core.arrays import Floats
+from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, warn
 from simkit.dynamics.arc import Arc
 from simkit.dynamics.ephemeris import Ephemeris
@@ -15,32 +15,40 @@ _CONDITIONS = 10  # five rows with velocities (Hermite), or ten without (Lagrang
 _NOTABLE_ERROR = 0.1  # m
 
 
+def newton_terms(t: Floats, states: Floats, rows: Ints, at: Floats, *, hermite: bool) -> Floats:
+    """The terms (order, n, p, 3) of n polynomials in Newton's form, each at p times of its own.
+
+    Each passes through its `rows` (n, k), and if `hermite` has their velocities. The first term is the
+    position in its first row, and the times `at` (n, p) count from that row's.
+    """
+    rows = rows.T.repeat(1 + hermite, axis=0)
+    nodes = (t[rows] - t[rows[0]])[..., None, None]
+    differences = states[rows, None, :3]
+    terms, product = [differences[0] + 0 * at[..., None]], np.ones_like(nodes[0])
+    for order in range(1, len(rows)):
+        spans = nodes[order:] - nodes[:-order]
+        differences = np.diff(differences, axis=0) / np.where(spans == 0, 1, spans)
+        if order == 1 and hermite:
+            differences[::2] = states[rows[::2], None, 3:]
+        product = product * (at[..., None] - nodes[order - 1])
+        terms.append(differences[0] * product)
+    return np.array(terms)
+
+
 def _records(t: Floats, states: Floats) -> tuple[Floats, Floats]:
     """The records of one smooth stretch, and each interval's error as judged by its last Newton term."""
-    repeats = 1 if np.isnan(states[:, 3:]).any() else 2
-    width, intervals = min(_CONDITIONS // repeats, len(t)), np.arange(len(t) - 1)
+    hermite = not np.isnan(states[:, 3:]).any()
+    width, intervals = min(_CONDITIONS // (1 + hermite), len(t)), np.arange(len(t) - 1)
     rows = np.clip(intervals - (width - 1) // 2, 0, len(t) - width)[:, None] + np.arange(width)
-    nearest_first = np.argsort(abs(rows - intervals[:, None] - 0.4), axis=1)
-    rows = np.take_along_axis(rows, nearest_first, axis=1).repeat(repeats, axis=1)
-    half = np.diff(t)[:, None] / 2
-    nodes = (t[rows] - t[:-1, None]) / half - 1
-
-    table = states[rows, :3] - states[:-1, None, :3]  # Newton's divided differences, in place
-    for order in range(1, rows.shape[1]):
-        gaps = (nodes[:, order:] - nodes[:, :-order])[..., None]
-        table[:, order:] = np.diff(table[:, order - 1 :], axis=1) / np.where(gaps == 0, 1.0, gaps)
-        if order == 1 and repeats == 2:
-            table[:, 1::2] = states[rows[:, 1::2], 3:] * half[..., None]
-
-    points = chebyshev.chebpts1(rows.shape[1])
-    values = np.zeros((len(intervals), 3, len(points)))
-    for order in reversed(range(rows.shape[1])):
-        values = values * (points - nodes[:, order, None, None]) + table[:, order, :, None]
+    rows = np.take_along_axis(rows, np.argsort(abs(rows - intervals[:, None] - 0.4), axis=1), axis=1)
+    points = chebyshev.chebpts1(width * (1 + hermite))
+    terms = newton_terms(t, states, rows, np.outer(np.diff(t) / 2, 1 + np.append(points, 0)), hermite=hermite)
+    values = terms[1:, :, :-1].sum(axis=0).mT
     records = np.zeros((len(intervals), 3, RECORD))
     records[..., : len(points)] = values @ np.linalg.inv(chebyshev.chebvander(points, len(points) - 1)).T
     records[..., 0] += states[:-1, :3]
     records[:, 0, START], records[:, 0, STEP] = t[:-1], np.diff(t)
-    return records, np.linalg.norm(table[:, -1], axis=1) * abs(nodes[:, :-1]).prod(axis=1)
+    return records, np.linalg.norm(terms[-1, :, -1], axis=1)
 
 
 def lagrange_error(t: Floats, positions: Floats) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
+from simkit.dynamics.interpolation import newton_terms
 
 _MOST_INTERVALS = 20_000  # a longer table is judged from this many, evenly spread
 
@@ -26,20 +27,12 @@ _SCHEMES = (Scheme(True, 4), Scheme(True, 6), Scheme(True, 8), Scheme(False, 8),
 
 
 def _midpoints(seconds: Floats, states: Floats, intervals: Ints, scheme: Scheme) -> Floats:
-    """Positions at the middle of each interval, by Newton's divided differences."""
+    """Positions at the middle of each interval."""
     first = np.clip(intervals + 1 - scheme.window // 2, 0, len(seconds) - scheme.window)
-    rows = first + np.repeat(np.arange(scheme.window), 1 + scheme.hermite)[:, None]
-    nodes = (seconds[rows] - (seconds[intervals] + seconds[intervals + 1]) / 2)[..., None]
-    differences = states[rows, :3]
-    total, product = differences[0].copy(), np.ones_like(nodes[0])
-    for order in range(1, len(rows)):
-        spans = nodes[order:] - nodes[:-order]
-        differences = np.diff(differences, axis=0) / np.where(spans == 0, 1, spans)
-        if order == 1 and scheme.hermite:
-            differences[::2] = states[rows[::2], 3:]
-        product = product * -nodes[order - 1]
-        total += differences[0] * product
-    return np.asarray(total)
+    rows = first[:, None] + np.arange(scheme.window)
+    at = (seconds[intervals] + seconds[intervals + 1]) / 2 - seconds[first]
+    terms = newton_terms(seconds, states, rows, at[:, None], hermite=scheme.hermite)
+    return np.asarray(terms.sum(axis=(0, 2)))
 
 
 def best_scheme(seconds: Floats, states: Floats) -> tuple[Scheme, float]:
@@ -57,8 +50,6 @@ def best_scheme(seconds: Floats, states: Floats) -> tuple[Scheme, float]:
         rivals = {Scheme(True, window): Scheme(True, 2) if window > 2 else Scheme(False, 2)}
     errors = {}
     for scheme, rival in rivals.items():
-        change = _midpoints(seconds, states, intervals, scheme) - _midpoints(
-            seconds, states, intervals, rival
-        )
-        errors[scheme] = float(np.linalg.norm(change, axis=1).max())
+        own, other = (_midpoints(seconds, states, intervals, each) for each in (scheme, rival))
+        errors[scheme] = float(np.linalg.norm(own - other, axis=1).max())
     return min(errors.items(), key=lambda pair: pair[1])

@@ -9,6 +9,7 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU
 from simkit.dynamics.ephemeris import STATE_COLUMNS
+from simkit.dynamics.interpolation import newton_terms
 from simkit.measurements.sites import Site
 from simkit.report.chart import LeftOut
 from simkit.report.saved import Saved
@@ -59,11 +60,8 @@ class SampledOrbit:
     def positions(self, t: Floats) -> Floats:
         """GCRF, by cubic Hermite interpolation. Good enough to draw, and for nothing else."""
         k = np.clip(np.searchsorted(self.t, t, side="right") - 1, 0, len(self.t) - 2)
-        step = (self.t[k + 1] - self.t[k])[:, None]
-        s, before, after = (t - self.t[k])[:, None] / step, self.states[k], self.states[k + 1]
-        bend = (1 - s) * before[:, 3:] - s * after[:, 3:]
-        chord = after[:, :3] - before[:, :3]
-        return np.asarray(before[:, :3] + s * s * (3 - 2 * s) * chord + step * s * (1 - s) * bend)
+        terms = newton_terms(self.t, self.states, np.c_[k, k + 1], (t - self.t[k])[:, None], hermite=True)
+        return np.asarray(terms.sum(axis=(0, 2)))
 
     def drawn(self) -> tuple[Floats, str]:
         """The times at which to draw the orbit, and a sentence on what that leaves out."""
