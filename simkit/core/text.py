@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
-from simkit.core import limits
+from simkit.core import compression, limits
 from simkit.core.errors import InputError, warn
 
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
@@ -26,8 +26,17 @@ _ZERO_BYTES = {
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x1f\x8b": "compressed. Unpack it with gunzip",
-    b"\x1f\x9d": "compressed. Unpack it with gunzip",
+    compression.GZIP: "compressed twice. Unpack it once with gunzip",
+    b"\x1f\x9d": "compressed as a .Z file. Unpack it with gunzip",
+    **dict.fromkeys(
+        (b"BZh%d1AY&SY" % n for n in range(1, 10)), "compressed by bzip2. Unpack it with bunzip2"
+    ),
+    b"\xfd7zXZ": "compressed by xz. Unpack it with unxz",
+    b"\x28\xb5\x2f\xfd": "compressed by Zstandard. Unpack it with unzstd",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
+    b"\x89HDF": "an HDF5 or netCDF file. Export the data as CSV",
+    b"MATLAB 5.0 MAT": "a MATLAB file. Export the data as CSV",
+    b"\x93NUMPY": "a NumPy array. Export the data as CSV",
     b"%PDF": "a PDF. Save the data as plain text",
     b"{\\rtf": "rich text. Save it as plain text",
 }
@@ -42,11 +51,11 @@ _TYPESET = str.maketrans(
 
 
 class Source:
-    """A file's content, read once and offered to each format in turn."""
+    """A file's content, read once, unpacked if it is a gzip, and offered to each format in turn."""
 
     def __init__(self, path: str | Path) -> None:
         self.name = str(path)
-        self.data = _read_bytes(Path(path))
+        self.data = compression.unpacked(_read_bytes(Path(path)), self.name)
 
     @cached_property
     def text(self) -> str:
@@ -54,6 +63,8 @@ class Source:
         for signature, what in _CONTAINERS.items():
             if self.data.startswith(signature):
                 raise InputError(f"{self.name} is {what}.")
+        if self.data.startswith(b"ustar", 257) and b"\x00" in self.data[:257]:
+            raise InputError(f"{self.name} is a tar archive. Unpack it, and name one of its files.")
         text = _decode(self.data, self.name).rstrip("\x1a\x00")
         if "\x00" in text or _CONTROL.search(text, 0, 4096):
             raise InputError(f"{self.name} holds binary data where text is expected. Save it as UTF-8 text.")
