@@ -45,7 +45,7 @@ Formats = Annotated[
     typer.Option(
         "--format",
         metavar="LIST",
-        help="Further formats, with commas between: parquet, oem, oem-xml, opm, spk; "
+        help="Further formats, with commas between: parquet, oem, oem-xml, oem-gmat, opm, spk, stk, sp3; "
         "for observations also tdm, tdm-xml, gmd.",
     ),
 ]

@@ -37,11 +37,21 @@ def convert(
     source: Annotated[
         Path, typer.Argument(help="The file to read. Its format is recognised from its content.")
     ],
-    target: Annotated[Path, typer.Argument(help="The file to write. Its extension gives the format.")],
+    target: Annotated[
+        Path, typer.Argument(help="The file to write. Its extension gives the format, and .gz packs it.")
+    ],
     to: Annotated[
         str | None,
         typer.Option(
-            "--to", "--format", help="csv, parquet, tdm, tdm-xml, gmd, oem, oem-xml, opm, spk or tle."
+            "--to",
+            "--format",
+            help="csv, parquet, tdm, tdm-xml, gmd, oem, oem-xml, oem-gmat, opm, spk, stk, sp3 or tle.",
+        ),
+    ] = None,
+    to_frame: Annotated[
+        str | None,
+        typer.Option(
+            help="The axes of the new file's states: GCRF, EME2000, TEME or ITRF.", show_default=False
         ),
     ] = None,
     name: Annotated[str, typer.Option(help="The satellite's name in the new file.")] = "",
@@ -49,6 +59,12 @@ def convert(
     object: Annotated[
         str | None,
         typer.Option(help="The satellite to read, if there are several.", rich_help_panel=_READING),
+    ] = None,
+    frame: Annotated[
+        str | None,
+        typer.Option(
+            help="The frame of states whose file names none, such as ITRF.", rich_help_panel=_READING
+        ),
     ] = None,
     epoch: Annotated[
         str | None, typer.Option(help="The UTC time from which t_s counts.", rich_help_panel=_READING)
@@ -89,6 +105,7 @@ def convert(
 
     Example: simkit convert observations.csv observations.tdm --name SAT-1
     """
+    from simkit.core.compression import packed_if_named
     from simkit.environment.time import parse_time
     from simkit.formats import catalogue, conversion, ephemerides, observations
 
@@ -96,17 +113,22 @@ def convert(
     headings = None if columns is None else [column.strip() for column in columns.split(",")]
     hertz, ratio = _quantity(frequency, "Hz", "--frequency"), _ratio(turnaround_ratio)
     content, format = conversion.plan(source, target, to, headings)
+    if content != "states" and (frame or to_frame):
+        raise InputError(
+            f"{source} holds {content}, and --frame and --to-frame are for states. Leave them out."
+        )
     if content == "elements":
         sets = catalogue.read_catalogue(source)
         sets = sets if object is None else [catalogue.pick(sets, object)]
-        catalogue.write_catalogue(sets, target)
+        with packed_if_named(target) as plain:
+            catalogue.write_catalogue(sets, plain)
         summary = f"{len(sets)} element set(s)"
     elif content == "states":
         spacing = _quantity(step, "s", "--step") or 0.0
         ephemeris = ephemerides.read_ephemeris(
-            source, object=object, epoch=instant, columns=headings, step=spacing
+            source, object=object, epoch=instant, columns=headings, step=spacing, frame=frame
         )
-        ephemerides.write_ephemeris(ephemeris, target, format, name=name, naif_id=naif_id)
+        ephemerides.write_ephemeris(ephemeris, target, format, name=name, naif_id=naif_id, frame=to_frame)
         summary = f"{len(ephemeris)} state(s)"
     else:
         measured = observations.read_observations(
@@ -119,16 +141,17 @@ def convert(
             round_trip=round_trip,
             keep_repeats=keep_repeats,
         )
-        observations.write_observations(
-            measured,
-            target,
-            format,
-            name=name,
-            site=site,
-            signal_path=signal_path,
-            frequency=hertz,
-            turnaround_ratio=ratio,
-            count_interval=_quantity(count_interval, "s", "--count-interval"),
-        )
+        with packed_if_named(target) as plain:
+            observations.write_observations(
+                measured,
+                plain,
+                format,
+                name=name,
+                site=site,
+                signal_path=signal_path,
+                frequency=hertz,
+                turnaround_ratio=ratio,
+                count_interval=_quantity(count_interval, "s", "--count-interval"),
+            )
         summary = f"{len(measured)} observation(s)"
     typer.echo(f"Read {summary} from {source}, and wrote {target} as {format}.")

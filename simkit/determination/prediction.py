@@ -1,11 +1,12 @@
 """States of a fitted orbit with their covariances."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from simkit.core.arrays import Floats
-from simkit.dynamics.ephemeris import Ephemeris
+from simkit.dynamics.ephemeris import Ephemeris, split_at_jumps
 from simkit.environment import time
 from simkit.estimation.covariance import Ellipsoid, covariance_in_rtn, error_ellipsoid, standard_deviations
 
@@ -15,7 +16,8 @@ class Prediction:
     """GCRF `states` (k, 6) and `covariances` (k, 6, 6) in SI, at `t_s` seconds after the instant `epoch`.
 
     `filtered_covariances` are a filter's, from the data up to each time. `consider_covariances` include
-    the effect of [estimate.consider].
+    the effect of [estimate.consider]. `jumps` are the times of the orbit's manoeuvres, and `states_at`
+    gives its states at any times.
     """
 
     name: str
@@ -25,6 +27,8 @@ class Prediction:
     covariances: Floats
     filtered_covariances: Floats | None = None
     consider_covariances: Floats | None = None
+    jumps: tuple[float, ...] = ()
+    states_at: Callable[[Floats], Floats] | None = None
 
     def __len__(self) -> int:
         return len(self.t_s)
@@ -42,9 +46,15 @@ class Prediction:
         return error_ellipsoid(self.covariances[row, :3, :3], probability=probability)
 
     @property
-    def ephemeris(self) -> Ephemeris:
+    def table(self) -> Ephemeris:
+        """The states and covariances at `t_s`, whatever happens between them."""
         instants = time.after(self.epoch, self.t_s)
         return Ephemeris(instants, self.states, self.name, instants, self.covariances, self.epoch)
+
+    @property
+    def ephemeris(self) -> Ephemeris:
+        """The table with a new segment at each manoeuvre, and the states on both sides of it."""
+        return split_at_jumps(self.table, self.jumps, self.states_at) if self.states_at else self.table
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of history.csv."""
@@ -58,4 +68,4 @@ class Prediction:
             if covariances is not None:
                 sigmas = standard_deviations(covariance_in_rtn(covariances, self.states))
                 columns |= {f"{prefix}sigma_{axis}_m": sigmas[:, k] for k, axis in enumerate("rtn")}
-        return self.ephemeris.to_frame().assign(**columns)
+        return self.table.to_frame().assign(**columns)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+from simkit.core import compression
 from simkit.core.errors import InputError, suggest
 from simkit.core.text import Source
 from simkit.formats import catalogue, ephemerides, observations
@@ -11,7 +12,7 @@ from simkit.formats.options import ReadOptions
 from simkit.formats.tabular import cells, ephemeris_table, observation_table
 
 Content = Literal["observations", "states", "elements"]
-_EXTENSIONS = {"bsp": "spk", "pq": "parquet"}
+_EXTENSIONS = {"bsp": "spk", "pq": "parquet", "e": "stk"}
 
 
 def content_of(source: Source, columns: Sequence[str] | None = None) -> Content:
@@ -29,7 +30,7 @@ def content_of(source: Source, columns: Sequence[str] | None = None) -> Content:
 def plan(
     source: Path, target: Path, format: str | None = None, columns: Sequence[str] | None = None
 ) -> tuple[Content, str]:
-    """What `source` holds, and the format for `target`: the one named, or else that of its extension."""
+    """What `source` holds, and the format for `target`: the one named, or else its extension's, less .gz."""
     content = content_of(Source(source), columns)
     if target.is_dir() or not target.parent.is_dir():
         raise InputError(f"{target} cannot be written. Name a file in a folder that exists.")
@@ -40,7 +41,7 @@ def plan(
         "states": [*ephemerides.WRITERS],
         "elements": ["tle"],
     }[content]
-    wanted = (format or target.suffix.removeprefix(".")).lower()
+    wanted = (format or compression.inner_name(target).suffix.removeprefix(".")).lower()
     if wanted == "xml":
         wanted = next((name for name in offered if name.endswith("-xml")), wanted)
     if (wanted := _EXTENSIONS.get(wanted, wanted)) not in offered:

@@ -3,14 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from simkit.core.compression import packed_if_named
 from simkit.core.errors import InputError, suggest
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.environment.frames import FRAMES
 from simkit.environment.orientation import IERS, Orientation
-from simkit.formats import sp3, spk
-from simkit.formats.ccsds import oem, opm
+from simkit.formats import cpf, horizons, segments, sp3, spk, starlink, states, stk, unread, velocities
+from simkit.formats.ccsds import oem, opm, parsing
 from simkit.formats.options import ReadOptions, WriteOptions
-from simkit.formats.tabular import cells, ephemeris_table
+from simkit.formats.tabular import cells, ephemeris_table, saving
 
 Reader = Callable[[Source, ReadOptions], Ephemeris]
 
@@ -18,23 +22,53 @@ Reader = Callable[[Source, ReadOptions], Ephemeris]
 READERS: Sequence[tuple[Callable[[Source], bool], Reader]] = (
     (cells.is_parquet, ephemeris_table.read),
     (spk.recognises, spk.read),
+    (unread.recognises, unread.refuse),
     (oem.recognises, oem.read),
     (opm.recognises, opm.read),
     (sp3.recognises, sp3.read),
+    (stk.recognises, stk.read),
+    (horizons.recognises, horizons.read),
+    (cpf.recognises, cpf.read),
+    (starlink.recognises, starlink.read),
 )
 WRITERS: Mapping[str, Callable[[Ephemeris, Path, WriteOptions], None]] = {
     "csv": ephemeris_table.write_csv,
     "parquet": ephemeris_table.write_parquet,
     "oem": oem.write_kvn,
     "oem-xml": oem.write_xml,
+    "oem-gmat": oem.write_for_gmat,
     "opm": opm.write,
     "spk": spk.write,
+    "stk": stk.write,
+    "sp3": sp3.write,
 }
+WRITTEN_FRAMES = ("GCRF", "EME2000", "TEME", "ITRF")
+_ONLY_FRAME = {"oem-gmat": "EME2000", "spk": "GCRF", "sp3": "ITRF"}
+_TABLES = ("csv", "parquet")
 
 
 def reader_for(source: Source) -> Reader:
     """The reader that the content calls for; that of tables if no other format claims it."""
     return next((read for recognises, read in READERS if recognises(source)), ephemeris_table.read)
+
+
+def frame_named(given: str, known: Sequence[str] = FRAMES) -> str:
+    """Our name for the frame that a caller gives, which must be one of `known`."""
+    if not isinstance(given, str) or (frame := parsing.frame_name(given)) not in known:
+        raise InputError(f"The frame {given!r} is not supported here. {suggest('', known)}")
+    return str(frame)
+
+
+def read_states(source: Source, options: ReadOptions) -> Ephemeris:
+    """The ephemeris in a file of any format, with its velocities checked against its positions."""
+    read = reader_for(source)
+    try:
+        ephemeris = read(source, options)
+    except InputError:
+        if read is ephemeris_table.read and not cells.is_parquet(source):
+            unread.refuse_other_content(source)
+        raise
+    return velocities.checked(ephemeris, source.name, options.orientation)
 
 
 def read_ephemeris(
@@ -44,18 +78,31 @@ def read_ephemeris(
     epoch: int | None = None,
     columns: Sequence[str] | None = None,
     step: float = 60.0,
+    frame: str | None = None,
     orientation: Orientation = IERS,
 ) -> Ephemeris:
-    """The GCRF states in an OEM, OPM, SP3, SPK, CSV or Parquet file, recognised by its content.
+    """The GCRF states in a file, whose format is recognised by its content. It may be a gzip.
 
     `object` picks one of several objects. `epoch` and `columns` serve a table with only elapsed times or no
     header. `step` is the spacing, in seconds, at which SPK segments that store no states are sampled.
-    `orientation` turns Earth-fixed states; pass `scenario.orientation` for a scenario's own.
+    `frame` is that of a file which names none. `orientation` turns Earth-fixed states; pass
+    `scenario.orientation` for a scenario's own.
     """
-    source = Source(path)
-    return reader_for(source)(
-        source, ReadOptions(object=object, epoch=epoch, columns=columns, step=step, orientation=orientation)
+    frame = None if frame is None else frame_named(frame)
+    options = ReadOptions(
+        object=object, epoch=epoch, columns=columns, step=step, frame=frame, orientation=orientation
     )
+    return read_states(Source(path), options)
+
+
+def _write_table_on_axes(ephemeris: Ephemeris, path: Path, format: str, options: WriteOptions) -> None:
+    """The columns of truth.csv in another frame than GCRF, which a further column names."""
+    states.report_lost_covariance(ephemeris, "A table")
+    table = states.on_axes(ephemeris, options).to_frame().assign(frame=options.frame)
+    if format == "csv":
+        saving.write_csv(table, path)
+    else:
+        saving.write_parquet(table, path, {"name": options.name, "frame": options.frame, "time_scale": "UTC"})
 
 
 def write_ephemeris(
@@ -66,11 +113,14 @@ def write_ephemeris(
     name: str = "",
     created: int | None = None,
     naif_id: int = -999,
+    frame: str | None = None,
+    orientation: Orientation = IERS,
 ) -> None:
     """Write an ephemeris in one of the `WRITERS` formats. The same input gives the same bytes.
 
     `name` replaces the ephemeris's own, `created` is the instant for a CCSDS CREATION_DATE, and `naif_id` is
-    the object's code in an SPK.
+    the object's code in an SPK. `frame` is one of `WRITTEN_FRAMES`: by default GCRF, or the only one that the
+    format allows. `orientation` turns states into ITRF. A path that ends in .gz is packed.
     """
     if not isinstance(ephemeris, Ephemeris):
         raise InputError(f"Expected an Ephemeris; got {type(ephemeris).__name__}. Try its `.ephemeris`.")
@@ -78,5 +128,22 @@ def write_ephemeris(
         raise InputError(f"{format!r} is not an ephemeris format. {suggest(format, WRITERS)}")
     if not len(ephemeris):
         raise InputError(f"There are no states to write to {path}.")
-    options = WriteOptions(name=name or ephemeris.name, created=created, naif_id=naif_id)
-    WRITERS[format](ephemeris, Path(path), options)
+    if format not in _TABLES and (np.diff(ephemeris.times) < 0).any():
+        raise InputError(f"The format {format} needs times that increase. Sort the ephemeris.")
+    if format not in _TABLES and not np.isfinite(ephemeris.states[:, :3]).all():
+        raise InputError(f"The format {format} needs a position in every row. Drop the rows that have none.")
+    frame = _ONLY_FRAME.get(format, "GCRF") if frame is None else frame_named(frame, WRITTEN_FRAMES)
+    if _ONLY_FRAME.get(format, frame) != frame:
+        raise InputError(
+            f"The format {format} is written only in {_ONLY_FRAME[format]}. Write {frame} as oem or stk."
+        )
+    options = WriteOptions(
+        name=name or ephemeris.name, created=created, naif_id=naif_id, frame=frame, orientation=orientation
+    )
+    if format in _TABLES:
+        segments.report_lost_structure(ephemeris, Path(path).name)
+    with packed_if_named(Path(path)) as plain:
+        if format in _TABLES and frame != "GCRF":
+            _write_table_on_axes(ephemeris, plain, format, options)
+        else:
+            WRITERS[format](ephemeris, plain, options)

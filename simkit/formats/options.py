@@ -42,6 +42,8 @@ class WriteOptions:
     name: str = ""
     created: int | None = None
     naif_id: int = -999
+    frame: str = "GCRF"  # the axes on which states are written
+    orientation: Orientation = IERS
 
 
 def choose_object(found: Collection[str], wanted: str | None, source: str) -> str:

@@ -1,17 +1,17 @@
-"""SPICE SPK files, through spiceypy, without touching its pool of loaded kernels.
+"""SPICE SPK files, through spiceypy, leaving its pool of loaded kernels as it is.
 
 SPICE's frame J2000 has the axes of the ICRF, so about the Earth it is GCRF. Its ephemeris time is TT plus a
 one-term series that differs from the full TDB by up to 40 microseconds, or 0.3 m in low orbit. That series
 is used here, so that `str2et` of a UTC time finds the state of that time.
 """
 
-import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,17 +21,21 @@ from simkit.core.constants import EARTH_MU
 from simkit.core.errors import InputError, warn
 from simkit.core.files import replacing
 from simkit.core.text import Source
-from simkit.dynamics.ephemeris import Ephemeris
+from simkit.dynamics.ephemeris import Ephemeris, split_at_jumps
+from simkit.dynamics.interpolation import Interpolant
 from simkit.environment import time
-from simkit.environment.bodies import EARTH_ID, SPICE_LOCK
-from simkit.formats import names, states
+from simkit.environment.bodies import EARTH_ID, SPICE_LOCK, leap_seconds_loaded
+from simkit.formats import names, segments, states
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
 from simkit.formats.spk_fit import best_scheme
 
 TOLERANCE = 1e-3  # m
 _J2000 = 43_200 * time.SECOND - 32_184_000_000  # noon TT on 2000-01-01
 _STATE_TABLES = (9, 13)  # the segment types that store states at times of their own
-_MOST_SEGMENTS = 100_000
+_ELEMENT_SETS = 10  # the segment type that SPICE evaluates by SGP4
+_ITRF93 = 13000  # SPICE's code for that frame
+_ROUGH = 1.0  # m; an error at which it is worth looking for uneven steps and unmarked jumps
+_STEP_CHANGE = 4.0
 _MARGIN = 2  # float spacings by which a segment's ends move out, so that no rounding of them falls outside
 
 
@@ -101,30 +105,51 @@ def _using_spice(place: str) -> Iterator[Path]:
             raise InputError(f"{place}: SPICE cannot use this SPK. {detail}") from None
 
 
+def _interpolable(segment: Ephemeris, file_name: str) -> list[Ephemeris]:
+    """A segment, in pieces if SPICE's fixed window would fail at a change of step or an unmarked jump."""
+    segment = replace(segment, epoch=None)
+    t = segment.t_s
+    if (error := best_scheme(t, segment.states)[1]) < _ROUGH:
+        return [segment]
+    arc = Interpolant.of(segment, int(segment.times[0])).arc()
+    changes = t[1:-1][abs(np.diff(np.log(np.diff(t)))) > np.log(_STEP_CHANGE)]
+    pieces = split_at_jumps(segment, [*arc.jumps, *changes], arc.states).segments
+    pieces = [piece for piece in pieces if len(piece) > 1]
+    if _STEP_CHANGE * max(best_scheme(piece.t_s, piece.states)[1] for piece in pieces) > error:
+        return [segment]
+    warn(
+        f"{file_name}: began a new segment at each unmarked jump and each sudden change of step, which SPICE "
+        "cannot interpolate across. The shortest segments hold interpolated states."
+    )
+    return pieces
+
+
 def write(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
-    """Write a segment for each span between jumps, and warn if the states are too far apart for 1 mm."""
+    """Write the segments, and warn if the states are too far apart for 1 mm."""
     import spiceypy as spice
 
-    spans = states.smooth_spans(ephemeris, "An SPK")
+    states.require_velocities(ephemeris, "An SPK")
     if not -(2**31) < options.naif_id < 2**31 or options.naif_id == EARTH_ID:
         raise InputError(
             f"{options.naif_id} cannot be a satellite's NAIF id. Give a negative one, such as -999."
         )
-    spans = [span for span in spans if span.stop - span.start > 1]
-    if not spans:
+    parts = ephemeris.segments
+    pieces = [piece for part in parts if len(part) > 1 for piece in _interpolable(part, path.name)]
+    if not pieces:
         raise InputError("An SPK needs two or more states. Write a single one as an OPM.")
-    if lone := len(ephemeris) - sum(span.stop - span.start for span in spans):
+    if lone := sum(len(part) == 1 for part in parts):
         warn(f"{path.name}: left out {lone} state(s) beside a jump that no segment can hold.")
     states.report_lost_covariance(ephemeris, "An SPK")
     plain = names.stand_ins([options.name], spaces=True)
     notes = ["Earth-centred J2000 (GCRF) states. Convert UTC with str2et.", *names.notes(plain)]
+    notes += segments.event_notes(ephemeris.events)
     worst = 0.0
     with _using_spice(path.name) as scratch:
         handle = spice.spkopn(str(scratch), "simkit", 0)
         try:
             spice.dafac(handle, [note for note in notes if len(note) < 1000])
-            for span in spans:
-                instants, vectors = ephemeris.times[span], ephemeris.states[span]
+            for piece in pieces:
+                instants, vectors = piece.times, piece.states
                 scheme, error = best_scheme(time.since(int(instants[0]), instants), vectors)
                 ets = time.since(_J2000, instants)
                 ets += _et_minus_tt(ets)
@@ -163,7 +188,7 @@ def _segments(source: Source, handle: int) -> list[_Segment]:
         segment = _Segment(body, centre, frame, kind, begin, end, span[0], span[1], spice.dafgn(), descriptor)
         if (
             not (0 < begin < end <= len(source.data) // 8 and span[0] <= span[1])
-            or len(found) > _MOST_SEGMENTS
+            or len(found) > limits.SEGMENTS
         ):
             raise InputError(f"{source.name} is damaged or cut short. Copy it again, as binary.")
         found.append(segment)
@@ -171,7 +196,7 @@ def _segments(source: Source, handle: int) -> list[_Segment]:
 
 
 def _sample(source: Source, handle: int, segment: _Segment, step: float) -> tuple[Floats, Floats]:
-    """Ephemeris times that span the segment, and its J2000 states there in SI."""
+    """Ephemeris times that span the segment, and its states there in SI, in J2000 or else ITRF93."""
     import spiceypy as spice
 
     if segment.type in _STATE_TABLES:
@@ -189,20 +214,21 @@ def _sample(source: Source, handle: int, segment: _Segment, step: float) -> tupl
     else:
         ets = np.arange(segment.first, segment.last - step / 100, step)
     ets = np.unique([segment.first, *ets[(ets > segment.first) & (ets < segment.last)], segment.last])
-    vectors = np.array([spice.spkpvn(handle, segment.descriptor, et)[1] for et in ets]) * 1e3
-    if not np.isfinite(vectors).all():
-        raise InputError(f"{source.name} holds states that are not finite numbers.")
+    with leap_seconds_loaded() if segment.type == _ELEMENT_SETS else nullcontext():
+        vectors = np.array([spice.spkpvn(handle, segment.descriptor, et)[1] for et in ets]) * 1e3
+    if not (abs(vectors) < limits.STATE).all():
+        raise InputError(f"{source.name} holds states that are not finite numbers of a plausible size.")
     # With no frame kernel loaded, this serves SPICE's built-in inertial frames.
-    return ets, vectors / _per_et_second(ets) @ np.kron(np.eye(2), spice.irfrot(segment.frame, 1)).T
+    rotation = np.eye(3) if segment.frame == _ITRF93 else spice.irfrot(segment.frame, 1)
+    return ets, vectors / _per_et_second(ets) @ states.both(rotation).T
 
 
-def _visible(parts: list[tuple[Ints, Floats]]) -> list[tuple[Ints, Floats]]:
-    """What is left of each segment where, as in SPICE, a later one hides an earlier."""
-    shown: list[tuple[Ints, Floats]] = []
-    for instants, vectors in parts:
-        sides = [(at, rows, side) for at, rows in shown for side in (at <= instants[0], at >= instants[-1])]
-        shown = [*((at[side], rows[side]) for at, rows, side in sides if side.sum() > 1), (instants, vectors)]
-    return shown
+def _comments(source: Source) -> list[str]:
+    """The lines of the comment area: the first 1000 bytes of each record before the first summary."""
+    order: Literal["little", "big"] = "big" if source.data[88:91] == b"BIG" else "little"
+    records = range(1, min(int.from_bytes(source.data[76:80], order) - 1, len(source.data) // 1024))
+    area = b"".join(source.data[1024 * record : 1024 * record + 1000] for record in records)
+    return area.partition(b"\x04")[0].decode("latin-1").split("\x00")
 
 
 def read(source: Source, options: ReadOptions) -> Ephemeris:
@@ -213,22 +239,30 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
         scratch.write_bytes(source.data)
         handle = spice.dafopr(str(scratch))
         try:
-            segments = [segment for segment in _segments(source, handle) if segment.centre == EARTH_ID]
-            if not segments:
-                raise InputError(f"{source.name} has no segment about the Earth (NAIF id {EARTH_ID}).")
-            comments = re.findall(rb"The name [ -~]+", source.data[1024:8192])
-            full = {
-                plain[:40].strip(): name
-                for plain, name in names.from_notes(map(bytes.decode, comments)).items()
-            }
-            labels = {str(segment.body): full.get(segment.label, segment.label) for segment in segments}
+            found = _segments(source, handle)
+            if not (about_earth := [segment for segment in found if segment.centre == EARTH_ID]):
+                centres = ", ".join(sorted({spice.bodc2s(segment.centre).title() for segment in found})[:5])
+                raise InputError(
+                    f"{source.name} has no segment about the Earth (NAIF id {EARTH_ID}). "
+                    f"Its centres are: {centres or 'none'}."
+                )
+            comments = _comments(source)
+            full = {plain[:40].strip(): name for plain, name in names.from_notes(comments).items()}
+            labels = {str(segment.body): full.get(segment.label, segment.label) for segment in about_earth}
             named = [body for body, label in labels.items() if label == options.object]
             body = named[0] if len(named) == 1 else choose_object(labels, options.object, source.name)
-            sampled = [_sample(source, handle, s, options.step) for s in segments if str(s.body) == body]
+            own = [segment for segment in about_earth if str(segment.body) == body]
+            sampled = [_sample(source, handle, segment, options.step) for segment in own]
         finally:
             spice.dafcls(handle)
+    if others := sum(str(segment.body) == body for segment in found) - len(own):
+        warn(f"{source.name}: skipped {others} segment(s) of {body} that are not about the Earth.")
     parts = []
-    for ets, vectors in sampled:
+    for segment, (ets, vectors) in zip(own, sampled, strict=True):
         instants, rows = np.unique(_nearest_instants(ets), return_index=True)
-        parts.append((instants, _slide(vectors[rows], -_ahead(ets[rows], instants))))
-    return Ephemeris(*states.join(_visible(parts), source.name), labels[body])
+        frame = "ITRF" if segment.frame == _ITRF93 else "GCRF"
+        states.report_unused_frame(frame, options, source.name)
+        gcrf = states.to_gcrf(frame, instants, vectors[rows], options.orientation)
+        parts.append((instants, _slide(gcrf, -_ahead(ets[rows], instants))))
+    whole = segments.join(parts, source.name, overlap_is_usual=True)
+    return replace(whole, name=labels[body], events=tuple(segments.events_in(comments)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.arrays import Floats, Ints
-from simkit.dynamics.interpolation import newton_terms
+from simkit.dynamics.stencils import newton_terms
 
 _MOST_INTERVALS = 20_000  # a longer table is judged from this many, evenly spread
 

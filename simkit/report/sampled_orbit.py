@@ -9,7 +9,7 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU
 from simkit.dynamics.ephemeris import STATE_COLUMNS
-from simkit.dynamics.interpolation import newton_terms
+from simkit.dynamics.stencils import newton_terms
 from simkit.measurements.sites import Site
 from simkit.report.chart import LeftOut
 from simkit.report.saved import Saved

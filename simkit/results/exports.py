@@ -10,13 +10,15 @@ import pandas as pd
 from simkit.core.errors import located
 from simkit.core.settings import choose
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.environment.orientation import IERS, Orientation
 from simkit.formats import ephemerides, observations
 from simkit.formats.tabular.saving import write_csv
 from simkit.measurements.observations import Observations
 from simkit.scenario.schema import Scenario
 
-_INTERPOLATED = ("oem", "oem-xml", "spk")
-_SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "spk": "bsp"}
+_INTERPOLATED = ("oem", "oem-xml", "oem-gmat", "spk", "stk")
+_WITH_COVARIANCE = ("oem", "oem-xml", "opm")
+_SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "oem-gmat": "gmat.oem", "spk": "bsp", "stk": "e"}
 
 
 def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> tuple[str, ...]:
@@ -32,6 +34,7 @@ def export_ephemeris(
     stem: str,
     formats: Sequence[str],
     split: Callable[[Ephemeris], Ephemeris] | None = None,
+    orientation: Orientation = IERS,
 ) -> None:
     """The formats that readers interpolate in are first `split` at the orbit's jumps."""
     for name in (name for name in formats if name in ephemerides.WRITERS):
@@ -40,7 +43,12 @@ def export_ephemeris(
             held = dataclasses.replace(ephemeris, times=ephemeris.times[:1], states=ephemeris.states[:1])
         elif split and name in _INTERPOLATED:
             held = split(ephemeris)
-        ephemerides.write_ephemeris(held, folder / f"{stem}.{_SUFFIXES.get(name, name)}", name)
+        elif split and name == "sp3":  # which keeps its even epochs, and flags the manoeuvres
+            held = dataclasses.replace(ephemeris, events=split(ephemeris).events)
+        if name not in _WITH_COVARIANCE:
+            held = dataclasses.replace(held, covariance_times=None, covariances=None)
+        path = folder / f"{stem}.{_SUFFIXES.get(name, name)}"
+        ephemerides.write_ephemeris(held, path, name, orientation=orientation)
 
 
 def export_observations(

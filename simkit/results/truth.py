@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,12 +46,18 @@ class Truth(Result):
         return time.after(self.scenario.epoch, self.t_s)
 
     @property
-    def ephemeris(self) -> Ephemeris:
+    def table(self) -> Ephemeris:
+        """The rows of truth.csv, whatever happens between them."""
         return Ephemeris(self.times, self.states, self.scenario.name, epoch=self.scenario.epoch)
+
+    @property
+    def ephemeris(self) -> Ephemeris:
+        """Those rows with a new segment at each manoeuvre, and the states on both sides of it."""
+        return split_at_jumps(self.table, self.trajectory.jumps, self.trajectory.states)
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of truth.csv."""
-        return self.ephemeris.to_frame()
+        return self.table.to_frame()
 
     def __len__(self) -> int:
         return len(self.t_s)
@@ -69,5 +74,5 @@ class Truth(Result):
         )
 
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
-        split = partial(split_at_jumps, jumps=self.trajectory.jumps, states_at=self.trajectory.states)
-        exports.export_ephemeris(self.ephemeris, folder, "truth", exports.check_formats(formats), split)
+        chosen, orientation = exports.check_formats(formats), self.scenario.orientation
+        exports.export_ephemeris(self.table, folder, "truth", chosen, lambda _: self.ephemeris, orientation)

@@ -103,13 +103,13 @@ class Orbit(Settings):
     elements: Elements | None = None
     """At `epoch`, in `frame`."""
     frame: Annotated[Literal["GCRF", "EME2000", "TEME", "ITRF"], Choice()] | None = None
-    """Of a state or elements; by default GCRF."""
+    """The frame of a state or elements, by default GCRF; or that of an ephemeris whose file names none."""
     epoch: Utc | None = None
     """Of a state or elements, before or after `start`; by default `start`."""
     tle: tuple[str, ...] | InputFile | None = None
     """A file of TLEs or OMMs, or a list of lines."""
     ephemeris: InputFile | None = None
-    """An OEM, SPK, SP3, OPM or table of states."""
+    """A file of states: OEM, OPM, SPK, SP3, STK, Horizons, CPF, Starlink or a table."""
     object: Name | None = None
     """Which object of a catalogue or an ephemeris: its number or name."""
     propagator: Annotated[Literal["numerical", "sgp4", "ephemeris"], Choice()] | None = None
@@ -147,8 +147,7 @@ class Orbit(Settings):
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
             raise InputError(f"Give one of: position with velocity, elements, tle, ephemeris{found}.")
-        from_file = given[0] in ("tle", "ephemeris")
-        for key in ("frame", "epoch") if from_file else ("object",):
+        for key in {"tle": ("frame", "epoch"), "ephemeris": ("epoch",)}.get(given[0], ("object",)):
             if getattr(self, key) is not None:
                 raise InputError(f"'{key}' has no meaning beside '{given[0]}'. Remove it.")
         needed = {"sgp4": "tle", "ephemeris": "ephemeris"}.get(self.propagator or "", given[0])

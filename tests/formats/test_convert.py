@@ -1,3 +1,6 @@
+import gzip
+
+import numpy as np
 import pytest
 import typer
 from pytest import approx
@@ -21,10 +24,22 @@ def run(*arguments):
 def test_an_ephemeris_through_every_format(tmp_path):
     orbit, previous = made_up.orbit(), tmp_path / "truth.csv"
     write_ephemeris(orbit, previous, "csv")
-    for name in ("a.oem", "b.bsp", "c.xml", "d.parquet", "e.CSV"):
+    for name in ("a.oem", "b.bsp", "c.xml", "d.parquet", "e.e.gz", "f.CSV"):
         assert "100 state(s)" in run(previous, tmp_path / name)
         previous = tmp_path / name
     assert read_ephemeris(previous).states == approx(orbit.states, rel=0, abs=1e-7)
+
+
+def test_frames_for_reading_and_for_writing(saved, tmp_path):
+    states = made_up.kepler(60 * np.arange(9))
+    run(saved(made_up.stk(states)), tmp_path / "out.csv", "--frame", "GCRF", "--to-frame", "ecef")
+    assert (tmp_path / "out.csv").read_text().endswith(",ITRF\n")
+    assert read_ephemeris(tmp_path / "out.csv").states == approx(states, rel=0, abs=1e-7)
+
+
+def test_a_packed_target(saved, tmp_path):
+    run(saved(made_up.ISS), tmp_path / "out.tle.gz")
+    assert gzip.decompress((tmp_path / "out.tle.gz").read_bytes()).decode() == made_up.ISS
 
 
 def test_received_frequencies_to_tdm(saved, tmp_path):

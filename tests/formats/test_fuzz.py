@@ -1,12 +1,17 @@
 """Damaged files either read or raise `InputError`. Set SIMKIT_FUZZ_ROUNDS for a longer run."""
 
+import gzip
+import json
 import os
 import random
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from simkit.core.errors import InputError
+from simkit.dynamics.ephemeris import Event
 from simkit.formats.catalogue import read_catalogue
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import read_observations, write_observations
@@ -21,7 +26,21 @@ OMM = {
     **dict.fromkeys(("MEAN_MOTION", "INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER"), "15.5"),
     **dict.fromkeys(("MEAN_ANOMALY", "BSTAR", "NORAD_CAT_ID"), "1"),
 }
+STATES = made_up.kepler(60 * np.arange(3))
 TYPED = {
+    **{
+        f"horizons-{layout}": (read_ephemeris, made_up.horizons(STATES / 1e3, layout))
+        for layout in ("labelled", "bare", "csv")
+    },
+    "horizons-json": (read_ephemeris, json.dumps({"result": made_up.horizons(STATES / 1e3, times=("JD",))})),
+    "stk-dates": (
+        read_ephemeris,
+        made_up.stk(
+            STATES, "TimeFormat JDate", times=["2460370.5", "2460370.500694444", "2460370.501388889"]
+        ),
+    ),
+    "cpf": (read_ephemeris, made_up.cpf(STATES) + made_up.cpf(STATES, first=90)),
+    "starlink": (read_ephemeris, made_up.starlink(STATES)),
     "tle": (read_catalogue, f"ISS\n{made_up.ISS}"),
     "omm": (
         read_catalogue,
@@ -61,16 +80,21 @@ def damaged(data, chance):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(
-    "format", [*TYPED, "csv", "parquet", "tdm", "tdm-xml", "gmd", "oem", "oem-xml", "opm"]
+    "format", [*TYPED, "csv", "parquet", "tdm", "tdm-xml", "gmd", "oem", "oem-xml", "opm", "stk", "gzip"]
 )
 def test_damage_is_read_or_refused(tmp_path, format):
     path = tmp_path / "damaged"
     if format in TYPED:
         read, text = TYPED[format]
         path.write_text(text)
-    elif format.startswith("o"):
+    elif format == "gzip":
         read = read_ephemeris
-        write_ephemeris(made_up.orbit(count=3, seed=0), path, format)
+        path.write_bytes(gzip.compress(TYPED["cpf"][1].encode(), mtime=0))
+    elif format.startswith("o") or format == "stk":
+        read, orbit = read_ephemeris, made_up.orbit(count=3, seed=0)
+        middle = int(orbit.times[1])
+        orbit = replace(orbit, boundaries=((middle, middle),), events=(Event(middle, "burn"),))
+        write_ephemeris(orbit, path, format)
     else:
         read = read_observations
         write_observations(made_up.observations(0, sites=["A", "Ø"], count=11), path, format)

@@ -1,5 +1,7 @@
 """Orekit parses what we write, and turns frames as we do on reading."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -117,3 +119,50 @@ def test_frames_of_samples(org, name):
     miss = read_ephemeris(path).states[0] - state(turn.transformPVCoordinates(message.getPVCoordinates()))
     assert np.linalg.norm(miss[:3]) < 0.1
     assert np.linalg.norm(miss[3:]) < 2e-4
+
+
+def in_gcrf(org, segments):
+    """The instants and GCRF states of all the rows in some of Orekit's segments."""
+    gcrf = org.orekit.frames.FramesFactory.getGCRF()
+    rows = [(segment.getFrame(), row) for segment in segments for row in segment.getCoordinates()]
+    turned = [frame.getTransformTo(gcrf, row.getDate()).transformPVCoordinates(row) for frame, row in rows]
+    return [instant(org, row.getDate()) for _, row in rows], np.array([state(row) for row in turned])
+
+
+@pytest.mark.parametrize(
+    ("format", "frame", "metres"),
+    [("oem-gmat", None, 1e-3), ("oem", "ITRF", 0.1), ("oem-xml", "TEME", 3), ("sp3", None, 0.1)],
+)
+def test_states_on_other_axes(org, tmp_path, format, frame, metres):
+    """Orekit has the sub-daily terms of the Earth's orientation, and builds TEME on the IAU 1980 nutation."""
+    written, path = made_up.orbit(name="G05"), tmp_path / "out"
+    write_ephemeris(written, path, format, frame=frame)
+    if format == "sp3":
+        message = org.orekit.files.sp3.SP3Parser().parse(org.orekit.data.DataSource(str(path)))
+        message.validate(True, "out")
+        segments = message.getEphemeris("G05").getSegments()
+    else:
+        segments = parse(org, "Oem", path).getSegments()
+    instants, states = in_gcrf(org, segments)
+    assert instants == list(written.times)
+    assert np.linalg.norm((states - written.states).reshape(-1, 2, 3), axis=2).max(axis=0) / [
+        1,
+        2e-3,
+    ] == approx([0, 0], abs=metres)
+
+
+@pytest.mark.parametrize("boundary", [None, 50])
+def test_stk(org, tmp_path, boundary):
+    """Without covariances, at which Orekit's parser stops."""
+    import jpype
+
+    written, stk = made_up.orbit(), org.orekit.files.stk
+    written = replace(written, boundaries=((int(written.times[boundary]),) * 2,) if boundary else ())
+    write_ephemeris(written, tmp_path / "out", "stk", frame="EME2000")
+    systems = jpype.JClass("java.util.HashMap")()
+    systems.put(stk.STKEphemerisFile.STKCoordinateSystem.J2000, org.orekit.frames.FramesFactory.getEME2000())
+    parser = stk.STKEphemerisFileParser("1", 3.986e14, org.orekit.time.TimeScalesFactory.getUTC(), systems)
+    message = parser.parse(org.orekit.data.DataSource(str(tmp_path / "out")))
+    instants, states = in_gcrf(org, message.getSatellites().get("1").getSegments())
+    assert instants == [at for part in written.segments for at in part.times]
+    assert states == approx(np.vstack([part.states for part in written.segments]), rel=0, abs=1e-3)

@@ -67,17 +67,18 @@ def test_ephemerides(tmp_path, format, name):
     assert (tmp_path / "two").read_bytes() == (tmp_path / "one").read_bytes()
     back, rows = read_ephemeris(tmp_path / "one"), 1 if format == "opm" else len(written)
     assert list(back.times) == list(written.times[:rows])
-    assert back.states == approx(
-        written.states[:rows], rel=0, abs=0 if format in ("csv", "parquet") else 1e-7
-    )
+    tolerance = {"csv": 0, "parquet": 0, "sp3": 1e-3}.get(format, 1e-7)  # SP3 rounds to the millimetre
+    assert back.states == approx(written.states[:rows], rel=0, abs=tolerance)
     assert back.name == ("" if format == "csv" else name)
-    if format.startswith("o"):
+    if format in ("oem", "oem-xml", "opm", "stk"):
         assert list(back.covariance_times) == list(written.covariance_times[:rows])
         assert back.covariances == approx(written.covariances[:rows], rel=1e-14, abs=0)
-    assert read_observations(tmp_path / "one").values == approx(written.states[:rows, :3].ravel(), abs=1e-7)
+    assert read_observations(tmp_path / "one").values == approx(
+        written.states[:rows, :3].ravel(), abs=max(tolerance, 1e-7)
+    )
 
 
-@pytest.mark.parametrize("format", ["csv", "oem", "oem-xml", "spk"])
+@pytest.mark.parametrize("format", ["csv", "oem", "oem-xml", "oem-gmat", "spk", "stk"])
 def test_a_manoeuvre_stays_a_jump(tmp_path, said, format):
     before = made_up.orbit(count=20)
     after = made_up.orbit(count=20, start=int(before.times[-1]), axis=7.1e6)
@@ -95,6 +96,14 @@ def test_missing_velocities_are_not_made_up(tmp_path, format):
     with pytest.raises(InputError, match="needs velocities"):
         write_ephemeris(orbit, tmp_path / "out", format)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("format", ["stk", "sp3"])
+def test_positions_alone(tmp_path, format):
+    orbit = made_up.orbit()
+    orbit.states[:, 3:] = np.nan
+    write_ephemeris(orbit, tmp_path / "out", format)
+    assert read_ephemeris(tmp_path / "out").states == approx(orbit.states, rel=0, abs=1e-3, nan_ok=True)
 
 
 def test_csv_is_safe_in_a_spreadsheet(tmp_path):
@@ -116,8 +125,8 @@ def test_an_oem_is_read_only_where_it_is_usable(tmp_path, said):
     assert len(read_ephemeris(path)) == 6
     assert "skipped 4 state(s)" in said[0]
     path.write_text(text + text)
-    with pytest.raises(InputError, match="two segments both cover"):
-        read_ephemeris(path)
+    assert len(read_ephemeris(path)) == 10
+    assert "two segments both cover" in said[-1]
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])

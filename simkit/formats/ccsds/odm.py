@@ -6,19 +6,19 @@ import numpy as np
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, located, suggest, warn
-from simkit.dynamics.elements import rtn_rotation
 from simkit.environment import frames
 from simkit.environment.orientation import Orientation
 from simkit.formats import names, states
 from simkit.formats.ccsds import parsing, writing
 from simkit.formats.ccsds.parsing import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
+from simkit.formats.states import LOWER
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-LOWER = np.tril_indices(6)
 COVARIANCE_KEYS = tuple(
     f"C{STATE_KEYS[row]}_{STATE_KEYS[column]}" for row, column in zip(*LOWER, strict=True)
 )
+_WRITTEN_FRAMES = {"ITRF": "ITRF2020"}  # the standard names a realisation; this is that of the IERS tables
 _ORBITAL_AXES = ("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL")  # radial, transverse, normal
 
 
@@ -38,11 +38,7 @@ def _frame(segment: Segment, stated: str, place: str) -> str:
         )
     if (frame := parsing.frame_name(stated)) is None:
         raise InputError(f"{place}: the frame {stated[:20]!r} is not supported. {suggest('', frames.FRAMES)}")
-    if frame in ("TOD", "MOD"):
-        warn(
-            f"{segment.source.name}: took {frame} to be that of IAU 2006/2000A. The older IAU 1976/1980 "
-            "frame of that name differs by about 0.1 arcsec (3 m in low orbit)."
-        )
+    states.report_precession_model(frame, segment.source.name)
     return frame
 
 
@@ -53,10 +49,15 @@ def _axes_instants(segment: Segment, frame: str, instants: Ints) -> Ints:
     return instants
 
 
-def gcrf_states(segment: Segment, instants: Ints, kilometres: Floats, orientation: Orientation) -> Floats:
+def gcrf_states(segment: Segment, instants: Ints, kilometres: Floats, options: ReadOptions) -> Floats:
     """A segment's states, given in km and km/s in its frame, in GCRF and SI."""
+    if options.frame and not segment.text("REF_FRAME", ""):
+        segment.meta["REF_FRAME"] = Item(segment.line, "REF_FRAME", options.frame)
     frame = _frame(segment, segment.word("REF_FRAME"), segment.at("REF_FRAME"))
-    return states.to_gcrf(frame, _axes_instants(segment, frame, instants), kilometres * 1e3, orientation)
+    states.report_unused_frame(frame, options, segment.source.name)
+    return states.to_gcrf(
+        frame, _axes_instants(segment, frame, instants), kilometres * 1e3, options.orientation
+    )
 
 
 def numbers(segment: Segment, record: Mapping[str, Item], keys: tuple[str, ...], line: int) -> list[float]:
@@ -84,8 +85,7 @@ def gcrf_covariance(
 
     `stated` is its COV_REF_FRAME, if any, and `state` the GCRF state at its instant, if there is one.
     """
-    matrix, place = np.zeros((6, 6)), segment.source.at(line)
-    matrix[LOWER] = matrix.T[LOWER] = np.array(lower) * 1e6
+    matrix, place = states.symmetric(np.array(lower) * 1e6), segment.source.at(line)
     stated = stated.upper() or segment.word("REF_FRAME")
     if parsing.frame_name(stated):
         frame = _frame(segment, stated, place)
@@ -93,15 +93,13 @@ def gcrf_covariance(
             frame, _axes_instants(segment, frame, np.array([instant])), orientation
         )[0]
     elif stated in _ORBITAL_AXES and state is not None and np.cross(state[:3], state[3:]).any():
-        turn = np.kron(np.eye(2), rtn_rotation(state).T)
+        turn = states.from_rtn(state)
     else:
         warn(
             f"{place}: skipped a covariance in {stated[:20]}, which is unknown or needs a state at its time."
         )
         return None
-    spread = np.sqrt(np.abs(np.diag(matrix))) + 1e-30
-    if np.linalg.eigvalsh(np.clip(matrix / np.outer(spread, spread), -2, 2))[0] < -1e-6:
-        warn(f"{place}: the covariance is not positive semi-definite.")
+    states.check_covariances(matrix[None], lambda _: place)
     return np.asarray(turn @ matrix @ turn.T)
 
 
@@ -113,7 +111,7 @@ def identity(options: WriteOptions) -> list[tuple[str, str]]:
         ("OBJECT_NAME", plain[options.name]),
         ("OBJECT_ID", "UNKNOWN"),
         ("CENTER_NAME", "EARTH"),
-        ("REF_FRAME", "GCRF"),
+        ("REF_FRAME", _WRITTEN_FRAMES.get(options.frame, options.frame)),
         ("TIME_SYSTEM", "UTC"),
     ]
 
@@ -126,7 +124,7 @@ def state_pairs(written: str, state: Floats) -> list[tuple[str, str]]:
     ]
 
 
-def covariance_pairs(covariance: Floats) -> list[tuple[str, str]]:
+def covariance_pairs(covariance: Floats, frame: str) -> list[tuple[str, str]]:
     """The keywords of a covariance in km and s, after its COV_REF_FRAME."""
     lower = map(writing.format_number, (covariance[LOWER] / 1e6).tolist())
-    return [("COV_REF_FRAME", "GCRF"), *zip(COVARIANCE_KEYS, lower, strict=True)]
+    return [("COV_REF_FRAME", _WRITTEN_FRAMES.get(frame, frame)), *zip(COVARIANCE_KEYS, lower, strict=True)]

@@ -1,8 +1,13 @@
 """CCSDS Orbit Ephemeris Messages (502.0-B-3), in KVN or XML, with covariances."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import html
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +15,15 @@ from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, located, warn
 from simkit.core.files import write_text
 from simkit.core.text import Source, number
-from simkit.dynamics.ephemeris import Ephemeris
-from simkit.dynamics.interpolation import lagrange_error
+from simkit.dynamics.ephemeris import Ephemeris, Event
 from simkit.environment import time
-from simkit.formats import states, times
+from simkit.formats import segments, states, times
 from simkit.formats.ccsds import odm, parsing, writing
 from simkit.formats.ccsds.parsing import Item, Segment
 from simkit.formats.options import ReadOptions, WriteOptions
 
 _Pairs = list[tuple[str, str]]
-_NOTABLE_ERROR = 1.0  # m
+_NASA_EVENT = re.compile(r"(\S.{0,30}?) +(\d{3}):(\d\d:\d\d:\d\d\.\d{3}) ", re.ASCII)
 
 
 @dataclass
@@ -71,100 +75,145 @@ def _records(segment: Segment) -> list[_Record]:
     return records
 
 
+def _place(source: Source, records: list[_Record], row: int) -> str:
+    return source.at(records[row].line)
+
+
 def _instants(segment: Segment, records: list[_Record]) -> Ints:
     written = [record.time for record in records]
-    return times.parse_column(written, segment.scale, lambda row: segment.source.at(records[row].line))
+    return times.parse_column(written, segment.scale, partial(_place, segment.source, records))
 
 
-def _states(segment: Segment, records: list[_Record], options: ReadOptions) -> tuple[Ints, Floats]:
-    """The states in the span that the segment declares usable."""
-    given = np.array([record.numbers for record in records]).reshape(-1, 6)
-    instants, given = states.in_order(
-        _instants(segment, records), given, lambda row: segment.source.at(records[row].line)
-    )
-    usable = np.ones(len(instants), bool)
-    for key, sign in (("USEABLE_START_TIME", 1), ("USEABLE_STOP_TIME", -1)):
-        if segment.text(key, ""):
-            usable &= sign * (instants - segment.instant(key)) >= 0
-    gcrf = odm.gcrf_states(segment, instants[usable], given[usable], options.orientation)
-    if not usable.any():
+def _stretch(segment: Segment, instants: Ints, gcrf: Floats) -> tuple[Ints, Floats]:
+    """The part of a segment that it declares usable. The rest serves to interpolate that part's ends."""
+    stop = next((key for key in ("USEABLE_STOP_TIME", "STOP_TIME") if segment.text(key, "")), None)
+    if stop and segment.instant(stop) > instants[-1] + time.SECOND:
+        warn(f"{segment.at(stop)}: the states end before {stop}. Is the file cut short?")
+    first, last = int(instants[0]), int(instants[-1])
+    if segment.text("USEABLE_START_TIME", ""):
+        first = max(first, segment.instant("USEABLE_START_TIME"))
+    if segment.text("USEABLE_STOP_TIME", ""):
+        last = min(last, segment.instant("USEABLE_STOP_TIME"))
+    if first > last:
         raise InputError(f"{segment.at()}: the segment has no state in its usable span.")
-    if not usable.all():
-        warn(f"{segment.at()}: skipped {np.sum(~usable)} state(s) outside the segment's usable span.")
-    if segment.text("STOP_TIME", "") and segment.instant("STOP_TIME") > instants[-1] + time.SECOND:
-        warn(f"{segment.at('STOP_TIME')}: the states end before STOP_TIME. Is the file cut short?")
-    return instants[usable], gcrf
+    usable = segments.cut(instants, gcrf, first, last)
+    if skipped := np.sum((instants < first) | (instants > last)):
+        added = len(usable[0]) + skipped - len(instants)
+        more = f", and interpolated {added} at its ends" if added else ""
+        warn(f"{segment.at()}: skipped {skipped} state(s) outside the segment's usable span{more}.")
+    return usable
+
+
+def _nasa_events(comments: list[str], start: int) -> Iterator[Event]:
+    """The table of events in NASA's ISS files. It counts the days of the year, in UTC, but names no year."""
+    year = int(time.format_time(start)[:4])
+    for match in filter(None, map(_NASA_EVENT.match, comments)):
+        instants = []
+        for near in (year - 1, year, year + 1):
+            with suppress(InputError):  # only some years have a day 366
+                instants.append(time.parse_time(f"{near}-{match[2]}T{match[3]}"))
+        if instants:
+            yield Event(min(instants, key=lambda instant: abs(instant - start)), match[1].strip())
 
 
 def read(source: Source, options: ReadOptions) -> Ephemeris:
-    """The states and covariances of one object about the Earth."""
-    name, segments = odm.of_object(parsing.segments(source, "OEM"), options)
-    parts, covariances = [], []
-    for segment in segments:
+    """The states, covariances and events of one object about the Earth."""
+    name, blocks = odm.of_object(parsing.segments(source, "OEM"), options)
+    parts, covariances, events = [], [], set()
+    for segment in blocks:
         records = _records(segment)
-        instants, gcrf = _states(segment, [record for record in records if not record.is_covariance], options)
-        parts.append((instants, gcrf))
+        rows = [record for record in records if not record.is_covariance]
+        if not rows:
+            raise InputError(f"{segment.at()}: the segment has no states.")
+        given = np.array([record.numbers for record in rows])
+        instants, given = states.in_order(_instants(segment, rows), given, partial(_place, source, rows))
+        gcrf = odm.gcrf_states(segment, instants, given, options)
+        parts.append(_stretch(segment, instants, gcrf))
+        events |= {*segments.events_in(segment.comments), *_nasa_events(segment.comments, int(instants[0]))}
         matrices = [record for record in records if record.is_covariance]
         for record, instant in zip(matrices, _instants(segment, matrices).tolist(), strict=True):
-            row = min(int(np.searchsorted(instants, instant)), len(instants) - 1)
             frame = record.keywords["COV_REF_FRAME"].value if "COV_REF_FRAME" in record.keywords else ""
+            row = min(int(np.searchsorted(instants, instant)), len(instants) - 1)
             state = gcrf[row] if instants[row] == instant else None
             matrix = odm.gcrf_covariance(
                 segment, record.line, frame, instant, record.numbers, state, options.orientation
             )
             if matrix is not None:
                 covariances.append((instant, matrix))
+    whole = replace(segments.join(parts, source.name), name=name, events=tuple(sorted(events)))
     if not covariances:
-        return Ephemeris(*states.join(parts, source.name), name)
+        return whole
     at, stacked = zip(*sorted(covariances, key=lambda pair: pair[0]), strict=True)
-    return Ephemeris(*states.join(parts, source.name), name, np.array(at), np.array(stacked))
+    return replace(whole, covariance_times=np.array(at), covariances=np.array(stacked))
 
 
-def _segments(
-    ephemeris: Ephemeris, options: WriteOptions
-) -> Iterator[tuple[_Pairs, list[_Pairs], list[_Pairs]]]:
-    """The metadata, states and covariances of each span between jumps."""
-    spans, written = states.smooth_spans(ephemeris, "An OEM"), time.format_times(ephemeris.times).tolist()
-    t, positions = ephemeris.t_s, ephemeris.states[:, :3]
-    errors = [lagrange_error(t[span], positions[span]) for span in spans if span.stop - span.start > 9]
-    if max(errors, default=0.0) > _NOTABLE_ERROR:
-        warn(
-            f"The OEM's states are far apart: interpolating as it declares may be off by {max(errors):.2g} m "
-            "or more. If it will be read between its rows, use a shorter step."
-        )
-    covariances: list[list[_Pairs]] = [[] for _ in spans]
-    if ephemeris.covariances is not None and ephemeris.covariance_times is not None:
-        starts = ephemeris.times[[span.start for span in spans[1:]]]
-        for instant, matrix in zip(ephemeris.covariance_times.tolist(), ephemeris.covariances, strict=True):
-            pairs = [("EPOCH", time.format_time(instant)), *odm.covariance_pairs(matrix)]
-            covariances[int(np.searchsorted(starts, instant))].append(pairs)
-    for span, matrices in zip(spans, covariances, strict=True):
-        at = written[span]
+class _Block(NamedTuple):
+    """A segment as it is to be written."""
+
+    meta: _Pairs
+    comments: list[str]
+    vectors: list[_Pairs]
+    matrices: list[_Pairs]
+
+
+def _blocks(ephemeris: Ephemeris, options: WriteOptions) -> Iterator[_Block]:
+    states.require_velocities(ephemeris, "An OEM")
+    segments.report_lagrange_error(ephemeris, "The OEM")
+    written = time.format_times(ephemeris.times).tolist()
+    for rows, part in zip(ephemeris.segment_rows, states.on_axes(ephemeris, options).segments, strict=True):
+        at = written[rows]
         meta = [*odm.identity(options), ("START_TIME", at[0]), ("STOP_TIME", at[-1])]
         if len(at) > 1:
-            meta += [("INTERPOLATION", "LAGRANGE"), ("INTERPOLATION_DEGREE", str(min(7, len(at) - 1)))]
-        yield meta, [odm.state_pairs(*row) for row in zip(at, ephemeris.states[span], strict=True)], matrices
+            degree = min(segments.LAGRANGE_ROWS, len(at)) - 1
+            meta += [("INTERPOLATION", "LAGRANGE"), ("INTERPOLATION_DEGREE", str(degree))]
+        matrices = []
+        if part.covariances is not None and part.covariance_times is not None:
+            matrices = [
+                [("EPOCH", time.format_time(instant)), *odm.covariance_pairs(matrix, options.frame)]
+                for instant, matrix in zip(part.covariance_times.tolist(), part.covariances, strict=True)
+            ]
+        vectors = [odm.state_pairs(*row) for row in zip(at, part.states, strict=True)]
+        yield _Block(meta, segments.event_notes(part.events), vectors, matrices)
+
+
+def _write_kvn(blocks: Iterable[_Block], path: Path, options: WriteOptions, last: int, version: str) -> None:
+    body = []
+    for meta, comments, vectors, matrices in blocks:
+        body += ["", "META_START", *writing.kvn_lines(meta), "META_STOP"]
+        body += [f"COMMENT {comment}" for comment in comments]
+        body += [" ".join(value for _, value in vector) for vector in vectors]
+        lines = []
+        for pairs in matrices:
+            lower = iter(value for _, value in pairs[2:])
+            lines += writing.kvn_lines(pairs[:2])
+            lines += [" ".join(next(lower) for _ in range(length)) for length in range(1, 7)]
+        body += ["COVARIANCE_START", *lines, "COVARIANCE_STOP"] if lines else []
+    write_text(path, writing.kvn_message("OEM", options, last, body, version))
 
 
 def write_kvn(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
-    """Write an OEM in KVN, with a new segment at each jump."""
-    body = []
-    for meta, vectors, matrices in _segments(ephemeris, options):
-        body += ["", "META_START", *writing.kvn_lines(meta), "META_STOP"]
-        body += [" ".join(value for _, value in vector) for vector in vectors]
-        block = []
-        for pairs in matrices:
-            lower = iter(value for _, value in pairs[2:])
-            block += writing.kvn_lines(pairs[:2])
-            block += [" ".join(next(lower) for _ in range(length)) for length in range(1, 7)]
-        body += ["COVARIANCE_START", *block, "COVARIANCE_STOP"] if block else []
-    write_text(path, writing.kvn_message("OEM", options, int(ephemeris.times[-1]), body))
+    """Write an OEM of version 2.0 in KVN."""
+    _write_kvn(_blocks(ephemeris, options), path, options, int(ephemeris.times[-1]), "2.0")
+
+
+def write_for_gmat(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
+    """Write an OEM of version 1.0, which has no covariances. GMAT reads no later one."""
+    states.report_lost_covariance(ephemeris, "An OEM of version 1.0")
+    blocks = [
+        block._replace(  # GMAT's reader cannot take a comment in the first block of metadata
+            meta=[pair for pair in block.meta if pair[0] != "COMMENT"],
+            comments=[value for key, value in block.meta if key == "COMMENT"] + block.comments,
+        )
+        for block in _blocks(replace(ephemeris, covariance_times=None, covariances=None), options)
+    ]
+    _write_kvn(blocks, path, options, int(ephemeris.times[-1]), "1.0")
 
 
 def write_xml(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
-    """Write an OEM in XML, with a new segment at each jump."""
+    """Write an OEM of version 2.0 in XML."""
     parts = []
-    for meta, vectors, matrices in _segments(ephemeris, options):
-        data = [writing.xml_element("stateVector", vector) for vector in vectors]
+    for meta, comments, vectors, matrices in _blocks(ephemeris, options):
+        data = [f"<COMMENT>{html.escape(comment, quote=False)}</COMMENT>" for comment in comments]
+        data += [writing.xml_element("stateVector", vector) for vector in vectors]
         parts.append((meta, data + [writing.xml_element("covarianceMatrix", matrix) for matrix in matrices]))
     write_text(path, writing.xml_message("OEM", options, int(ephemeris.times[-1]), parts))

@@ -1,4 +1,4 @@
-"""The two syntaxes of CCSDS navigation messages, KVN and XML, read as one. `ccsds_writer` writes them."""
+"""The two syntaxes of CCSDS navigation messages, KVN and XML, read as one. `writing` writes them."""
 
 import re
 from collections.abc import Iterator
@@ -16,8 +16,13 @@ _KVN_KIND = re.compile(r"^[ \t]*CCSDS_([A-Z]{3})_VERS[ \t]*=", re.IGNORECASE | r
 _XML_KIND = re.compile(r"<(?:\w+:)?(tdm|oem|opm|omm)[\s>]", re.IGNORECASE)
 _KEYWORD = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _MARKERS = {f"{block}_{end}" for block in ("META", "DATA", "COVARIANCE") for end in ("START", "STOP")}
-_FRAMES = {"ICRF": "GCRF", "J2000": "EME2000", "TOD_EARTH": "TOD", "MOD_EARTH": "MOD"} | {
-    name: name for name in ("GCRF", "EME2000", "TEME", "TOD", "MOD", "ITRF")
+_FRAME_SPELLINGS = {  # in upper case, without spaces, hyphens and underscores
+    "GCRF": r"[GI]CR[FS][123]?|EARTHICRF",
+    "EME2000": r"(M?EME|EME?J|J)(2000|2K|00)|(EARTH)?MJ2000(EQ)?",
+    "TEME": r"TEME(OFDATE)?",
+    "TOD": r"TOD(EARTH)?|TRUEOFDATE",
+    "MOD": r"MOD(EARTH)?|MEANOFDATE",
+    "ITRF": r"ITRF\d*|ITRS|ECEF|ECF|ECR|WGS84|EARTHFIXED|(IG[SB]|SLRF)\d\d(\d\d)?",
 }
 
 
@@ -92,8 +97,9 @@ def quantity(item: Item, unit: str) -> float:
 
 
 def frame_name(name: str) -> str | None:
-    """Our name for a CCSDS frame about the Earth, or None if it is not one that we know."""
-    return "ITRF" if re.fullmatch(r"ITRF[-_ ]?\d*", name) else _FRAMES.get(name)
+    """Our name for a frame about the Earth, or None if it is not one that we know."""
+    bare = re.sub(r"[-_ ]", "", name).upper()
+    return next((frame for frame, spelling in _FRAME_SPELLINGS.items() if re.fullmatch(spelling, bare)), None)
 
 
 def _is_xml(source: Source) -> bool:

@@ -6,11 +6,15 @@ from simkit.environment import time
 from simkit.formats.options import WriteOptions
 
 Pairs = Sequence[tuple[str, str]]
+_SCHEMA_INSTANCE = "http://www.w3.org/2001/XMLSchema-instance"
 
 
 def format_number(value: float) -> str:
     """A number to the 16 digits that the standards allow."""
     text = f"{value:.16g}"
+    if "e" not in text and sum(map(str.isdigit, text if "." in text else f"{text}0")) > 16:
+        mantissa, _, exponent = f"{value:.15e}".partition("e")  # leading zeros count as digits too
+        text = f"{mantissa.rstrip('0').rstrip('.')}e{exponent}"
     if "." in text:
         return text
     return text.replace("e", ".0e") if "e" in text else f"{text}.0"
@@ -35,16 +39,18 @@ def _header(options: WriteOptions, last: int) -> Pairs:
     return [*(note if options.created is None else []), ("CREATION_DATE", created), ("ORIGINATOR", "SIMKIT")]
 
 
-def kvn_message(name: str, options: WriteOptions, last: int, body: Iterable[str]) -> str:
-    """A whole version 2.0 message in KVN. `last` is the last instant in it."""
-    return "\n".join([f"CCSDS_{name}_VERS = 2.0", *kvn_lines(_header(options, last)), *body, ""])
+def kvn_message(
+    name: str, options: WriteOptions, last: int, body: Iterable[str], version: str = "2.0"
+) -> str:
+    """A whole message in KVN. `last` is the last instant in it."""
+    return "\n".join([f"CCSDS_{name}_VERS = {version}", *kvn_lines(_header(options, last)), *body, ""])
 
 
 def xml_message(name: str, options: WriteOptions, last: int, parts: Iterable[tuple[Pairs, list[str]]]) -> str:
     """A whole version 2.0 message in XML, from the metadata and the data elements of each segment."""
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
-        f'<{name.lower()} id="CCSDS_{name}_VERS" version="2.0">',
+        f'<{name.lower()} xmlns:xsi="{_SCHEMA_INSTANCE}" id="CCSDS_{name}_VERS" version="2.0">',
         xml_element("header", _header(options, last)),
         "<body>",
     ]
