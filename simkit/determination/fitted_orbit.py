@@ -209,11 +209,19 @@ class FittedOrbit:
         the estimate is the smoothed one.
         """
         t = seconds_after(self.epoch, times)
-        propagator, label = self.propagator(t.min(), t.max()), (self.models.name, self.epoch, t)
+        propagator = self.propagator(t.min(), t.max())
+        prediction = partial(
+            Prediction,
+            self.models.name,
+            self.epoch,
+            t,
+            jumps=tuple(propagator.jumps),
+            states_at=self._states_at,
+        )
         if self.noise:
             filtered, smoothed = self._with_noise(propagator, t)
             covariances = smoothed.covariances[:, :6, :6], filtered.covariances[:, :6, :6]
-            return Prediction(*label, smoothed.values[:, :6], *covariances)
+            return prediction(smoothed.values[:, :6], *covariances)
         start = self._with_state(*self.considered[1:]) if self.considered else self.initial
         n = len(self.initial.names)
         known = self.histories[0].t_s if self.histories else np.empty(0)
@@ -227,13 +235,15 @@ class FittedOrbit:
             latest = np.searchsorted(known[1:], t, side="right")
             onward = np.linalg.solve(full_transition(at_known[latest, :, :n]).mT, partials[..., :n].mT).mT
             so_far = map_covariance(self.histories[0].covariances[latest], onward)
-        return Prediction(
-            *label,
+        return prediction(
             motion.states[0, : len(t)],
             map_covariance(self.initial.covariance, partials[..., :n]),
             so_far,
             map_covariance(start.covariance, partials) if self.considered else None,
         )
+
+    def _states_at(self, t: Floats) -> Floats:
+        return self.predict(t).states
 
     def _with_noise(self, propagator: Propagator, t: Floats) -> tuple[StateHistory, StateHistory]:
         assert self.final is not None

@@ -1,8 +1,9 @@
 """The files that `--format` asks for."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,14 @@ import pandas as pd
 from simkit.core.errors import located
 from simkit.core.settings import choose
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.environment.orientation import Orientation
 from simkit.formats import ephemerides, observations
 from simkit.measurements.observations import Observations
 from simkit.scenario.schema import Scenario
 
-_INTERPOLATED = ("oem", "oem-xml", "spk")
-_SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "spk": "bsp"}
+_INTERPOLATED = ("oem", "oem-xml", "oem-gmat", "spk", "stk")
+_WITH_COVARIANCE = ("oem", "oem-xml", "opm")
+_SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "oem-gmat": "gmat.oem", "spk": "bsp", "stk": "e"}
 
 
 def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> tuple[str, ...]:
@@ -26,21 +29,29 @@ def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> 
     return tuple(name for name in chosen if name != "csv")
 
 
+class Sampled(Protocol):
+    """An orbit's plain `table`, and its `ephemeris`, which has a new segment at each manoeuvre."""
+
+    @property
+    def table(self) -> Ephemeris: ...
+
+    @property
+    def ephemeris(self) -> Ephemeris: ...
+
+
 def export_ephemeris(
-    ephemeris: Ephemeris,
-    folder: Path,
-    stem: str,
-    formats: Sequence[str],
-    split: Callable[[Ephemeris], Ephemeris] | None = None,
+    orbit: Sampled, folder: Path, stem: str, formats: Sequence[str], orientation: Orientation
 ) -> None:
-    """The formats that readers interpolate in are first `split` at the orbit's jumps."""
     for name in (name for name in formats if name in ephemerides.WRITERS):
-        held = ephemeris
+        held = orbit.ephemeris if name in _INTERPOLATED else orbit.table
         if name == "opm":  # which holds one state
-            held = dataclasses.replace(ephemeris, times=ephemeris.times[:1], states=ephemeris.states[:1])
-        elif split and name in _INTERPOLATED:
-            held = split(ephemeris)
-        ephemerides.write_ephemeris(held, folder / f"{stem}.{_SUFFIXES.get(name, name)}", name)
+            held = dataclasses.replace(held, times=held.times[:1], states=held.states[:1])
+        elif name == "sp3":  # which keeps its even epochs, and flags the manoeuvres
+            held = dataclasses.replace(held, events=orbit.ephemeris.events)
+        if name not in _WITH_COVARIANCE:
+            held = dataclasses.replace(held, covariance_times=None, covariances=None)
+        path = folder / f"{stem}.{_SUFFIXES.get(name, name)}"
+        ephemerides.write_ephemeris(held, path, name, orientation=orientation)
 
 
 def export_observations(

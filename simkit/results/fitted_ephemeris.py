@@ -1,8 +1,6 @@
 """A fitted orbit along its arc: history.csv, and the formats that `--format` asks for."""
 
-import dataclasses
 import math
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,6 @@ from simkit.core.constants import DAY
 from simkit.core.errors import InputError, warn
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.prediction import Prediction
-from simkit.dynamics.ephemeris import split_at_jumps
 from simkit.environment import time
 from simkit.results import exports
 from simkit.scenario.schema import Time
@@ -49,13 +46,7 @@ def history(orbit: FittedOrbit, observed: Floats, arc: Time) -> Prediction:
 
 def export(orbit: FittedOrbit, observed: Floats, arc: Time, folder: Path, formats: list[str]) -> None:
     if "opm" in formats:
-        exports.export_ephemeris(orbit.predict(0.0).ephemeris, folder, "estimate", ["opm"])
+        exports.export_ephemeris(orbit.predict(0.0), folder, "estimate", ["opm"], orbit.models.orientation)
     if tables := [name for name in formats if name != "opm"]:
         predicted = _along_arc(orbit, observed, arc.duration, arc.step, MOST_EXPORTED_ROWS)
-        whole, jumps = predicted.ephemeris, orbit.propagator(*predicted.t_s[[0, -1]]).jumps
-        split = partial(split_at_jumps, jumps=jumps, states_at=lambda t: orbit.predict(t).states)
-        bare = dataclasses.replace(whole, covariance_times=None, covariances=None)
-        for name in tables:
-            exports.export_ephemeris(
-                whole if name.startswith("oem") else bare, folder, "estimate", [name], split
-            )
+        exports.export_ephemeris(predicted, folder, "estimate", tables, orbit.models.orientation)

@@ -49,6 +49,7 @@ class OrbitSource:
                 self.ephemeris = ephemerides.read_ephemeris(
                     self.orbit.ephemeris,
                     object=self.orbit.object,
+                    frame=self.orbit.frame,
                     epoch=scenario.epoch,
                     orientation=scenario.orientation,
                 )

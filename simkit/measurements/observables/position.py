@@ -1,4 +1,4 @@
-"""Position and velocity fixes in GCRF, as from a GNSS receiver or an ephemeris. The geocentre observes them."""
+"""Position and velocity fixes in GCRF, as from a GNSS receiver or an ephemeris. They have no site."""
 
 from simkit.compiled.jit import Plugin, inline
 from simkit.compiled.lanes import Pointer, Vector, put, vector, vector_at
