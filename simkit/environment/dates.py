@@ -28,10 +28,8 @@ def _moment(given: Any) -> Any:
         given = (
             given.total_seconds() if isinstance(given, datetime.timedelta) else given / np.timedelta64(1, "s")
         )
-    looks_like_date = (
-        isinstance(given, str) and given.strip()[:4].isdigit() and given.strip()[4:5] in ("-", "/")
-    )
-    if looks_like_date or isinstance(given, datetime.date) or hasattr(given, "jd2"):
+    written = isinstance(given, str) and time.written_fields(given)
+    if written or isinstance(given, datetime.date) or hasattr(given, "jd2"):
         return _utc_text(given)
     return Quantity("s", least=-4e9, most=4e9).read(given)
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, suggest
+from simkit.core.text import untypeset
 
 SECOND = 10**9
 DAY_NS = 86400 * SECOND
@@ -35,12 +36,21 @@ SCALES = ("UTC", "TDB", *_AHEAD_OF_TAI)
 
 _FIRST_DATE = datetime.date(2000, 1, 1)
 _ORIGIN = np.datetime64("2000-01-01", "ns")
-_TIME = re.compile(
-    r"(?P<year>\d{4})[-/](?:(?P<month>\d\d?)[-/](?P<day>\d\d?)|(?P<day_of_year>\d{3}))"
-    r"(?:(?:T|\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d*))?)?)?"
-    r"\s*(?:Z|UTC|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?",
-    re.IGNORECASE | re.ASCII,
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month_name>{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
+_DATES = (
+    r"(?P<year>\d{4})[-/](?:(?P<month>\d\d?)[-/](?P<day>\d\d?)|(?P<day_of_year>\d{3}))",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=T)",
+    r"(?P<left>\d\d?)(?P<mark>[./-])(?P<right>\d\d?)(?P=mark)(?P<year>\d{4})",
+    rf"(?P<day>\d\d?)[ -]{_MONTH}[ -](?P<year>\d{{4}})",
+    rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})",
 )
+_CLOCK = (
+    r"(?:(?:T|,? )(?P<hour>\d\d?(?=:)|\d\d(?=\d{4}))(?P<colon>:?)(?P<minute>\d\d)"
+    r"(?:(?P=colon)(?P<second>\d\d)(?:[.,](?P<fraction>\d*))?)?(?: ?(?P<half>[AP])M)?)?"
+    r" ?(?:Z|UTC|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+)
+_SPELLINGS = [re.compile(date + _CLOCK, re.IGNORECASE | re.ASCII) for date in _DATES]
 
 
 @cache
@@ -133,16 +143,37 @@ def julian_date(instants: ArrayLike, scale: str) -> tuple[Floats, Floats]:
     return np.add(JD_2000, days, dtype=np.float64), within / DAY_NS
 
 
-def _split(text: str, scale: str) -> tuple[int, int]:
+def written_fields(text: str) -> dict[str, str]:
+    """The year, hour and other fields that a written time has; none if it is not spelt like a time."""
+    plain = " ".join(untypeset(text[:100]).split())
+    match = next(filter(None, (spelling.fullmatch(plain) for spelling in _SPELLINGS)), None)
+    return {key: field for key, field in match.groupdict().items() if field} if match else {}
+
+
+def day_comes_first(texts: Iterable[str]) -> bool | None:
+    """Whether dates such as 01/02/2024 start with the day; None if none of `texts` tells."""
+    dates = [fields for fields in map(written_fields, texts) if "mark" in fields]
+    day_first = any(int(date["left"]) > 12 or date["mark"] == "." for date in dates)
+    month_first = any(int(date["right"]) > 12 for date in dates)
+    return None if day_first == month_first else day_first
+
+
+def _split(text: str, scale: str, day_first: bool | None) -> tuple[int, int]:
     """Days since 2000 and nanoseconds of day of one written time."""
-    match = _TIME.fullmatch(text.strip())
-    if not match:
-        raise InputError(
-            f"{text[:60]!r} is not a time. Write it as 2019-05-13T00:00:00 or 2019-133T00:00:00."
-        )
-    year, hour, minute, second = (int(match[key] or 0) for key in ("year", "hour", "minute", "second"))
+    if not (match := written_fields(text)):
+        raise InputError(f"{text[:60]!r} is not a time. Write it as 2019-05-13T00:00:00.")
+    if "mark" in match:
+        day_first = day_comes_first([text]) if day_first is None else day_first
+        if day_first is None and int(match["left"]) != int(match["right"]):
+            raise InputError(f"{text!r} is ambiguous: the day or the month may be first. Write it as Y-M-D.")
+        match["day"], match["month"] = (match["left"], match["right"])[:: 1 if day_first else -1]
+    if "month_name" in match:
+        match["month"] = str(_MONTHS.index(match["month_name"].lower()) + 1)
+    year, hour, minute, second = (int(match.get(key, 0)) for key in ("year", "hour", "minute", "second"))
+    if "half" in match and hour <= 12:
+        hour = hour % 12 + 12 * (match["half"] in "Pp")
     try:
-        if match["day_of_year"]:
+        if "day_of_year" in match:
             date = datetime.date(year, 1, 1) + datetime.timedelta(int(match["day_of_year"]) - 1)
         else:
             date = datetime.date(year, int(match["month"]), int(match["day"]))
@@ -151,19 +182,19 @@ def _split(text: str, scale: str) -> tuple[int, int]:
         raise InputError(f"{text!r} is not a time: {error}.") from None
     if date.year != year:
         raise InputError(f"{text!r} is not a time: {year} has no day {match['day_of_year']}.")
-    zone = 60 * int(match["zone_hour"] or 0) + int(match["zone_minute"] or 0)
-    carry, minutes = divmod(60 * hour + minute + (zone if match["sign"] == "-" else -zone), 1440)
+    zone = 60 * int(match.get("zone_hour", 0)) + int(match.get("zone_minute", 0))
+    carry, minutes = divmod(60 * hour + minute + (zone if match.get("sign") == "-" else -zone), 1440)
     day = day_of(date) + carry
     if second == 60 and not (scale == "UTC" and minutes == 1439 and day + 1 in _leap_seconds()[0]):
         raise InputError(f"{text!r} is not a time: {scale} had no leap second then.")
-    tenths = int((match["fraction"] or "")[:10].ljust(10, "0"))
+    tenths = int(match.get("fraction", "")[:10].ljust(10, "0"))
     return day, (60 * minutes + second) * SECOND + (tenths + 5) // 10
 
 
-def parse_times(texts: Iterable[str], scale: str = "UTC") -> Ints:
-    """Instants from ISO 8601 calendar or day-of-year times, with 23:59:60 and zone offsets."""
+def parse_times(texts: Iterable[str], scale: str = "UTC", day_first: bool | None = None) -> Ints:
+    """Instants from ISO 8601, day-of-year or everyday spellings, with 23:59:60 and zone offsets."""
     seen: dict[str, tuple[int, int]] = {}
-    parts = [seen.get(text) or seen.setdefault(text, _split(text, scale)) for text in texts]
+    parts = [seen.get(text) or seen.setdefault(text, _split(text, scale, day_first)) for text in texts]
     days, within = np.array(parts, np.int64).reshape(-1, 2).T
     return from_days(days, within, scale)
 
