@@ -101,7 +101,7 @@ def _check_angles(observations: Observations, source: str) -> None:
 
 
 def read_observations(
-    path: str | Path,
+    path: str | Path | pd.DataFrame,
     *,
     epoch: int | None = None,
     columns: Sequence[str] | None = None,
@@ -124,7 +124,7 @@ def read_observations(
         keep_repeats: Keep rows that repeat another exactly; a fit then weights them twice.
         orientation: Turns Earth-fixed position fixes; pass `scenario.orientation` for a scenario's own.
     """
-    source = Source(path)
+    source = cells.InMemory(path) if isinstance(path, pd.DataFrame) else Source(path)
     options = ReadOptions(
         epoch=epoch,
         columns=columns,

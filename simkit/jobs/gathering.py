@@ -1,6 +1,5 @@
 """The ways in which observations can be handed to a fit."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,13 @@ from simkit.core.arrays import Ints
 from simkit.core.errors import InputError, warn
 from simkit.core.files import bundled_file
 from simkit.formats.observations import read_observations
-from simkit.formats.tabular.saving import write_parquet
 from simkit.measurements.matching import plain_name
 from simkit.measurements.observations import Observations
 from simkit.scenario.schema import Scenario
 
 
-def _read(scenario: Scenario, path: Path) -> Observations:
-    """A file, with what the scenario says of it. Received frequencies need the one Doppler carrier."""
+def _read(scenario: Scenario, path: Path | pd.DataFrame) -> Observations:
+    """A table, with what the scenario says of it. Received frequencies need the one Doppler carrier."""
     links = {
         (e.frequency, e.turnaround_ratio)
         for e in scenario.tracking
@@ -35,17 +33,6 @@ def _read(scenario: Scenario, path: Path) -> Observations:
         orientation=scenario.orientation,
         **options,
     )
-
-
-def _from_frame(scenario: Scenario, frame: pd.DataFrame) -> Observations:
-    """Through a file, so that a DataFrame means exactly what the same table on disk would."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "DataFrame"
-        write_parquet(frame, path)
-        try:
-            return _read(scenario, path)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), "The DataFrame")) from None
 
 
 def _without_overlap(table: Observations, parts: Ints) -> Observations:
@@ -76,10 +63,8 @@ def gather(scenario: Scenario, given: Any) -> tuple[Observations, tuple[Path, ..
         raise InputError("A file is named twice, which would count its observations twice. Name it once.")
     parts = []
     for item in items:
-        if isinstance(item, Path):
+        if isinstance(item, Path | pd.DataFrame):
             parts.append(_read(scenario, item))
-        elif isinstance(item, pd.DataFrame):
-            parts.append(_from_frame(scenario, item))
         elif isinstance(found := getattr(item, "observations", item), Observations):
             parts.append(found)
         else:

@@ -206,3 +206,13 @@ def read_parquet(source: Source) -> Table:
     stored = table.schema.metadata or {}
     notes = {key.decode(errors="replace"): value.decode(errors="replace") for key, value in stored.items()}
     return Table(source, names, [column.combine_chunks() for column in table.columns], notes=notes)
+
+
+class InMemory(Source):
+    """A DataFrame, as a source with no bytes, which only the readers of tables claim."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        import pyarrow as pa
+
+        self.name, self.data = "The DataFrame", b""
+        self.table = Table(self, [*map(str, frame)], [pa.array(cells) for _, cells in frame.items()])

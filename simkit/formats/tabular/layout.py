@@ -166,6 +166,8 @@ def read_layout(source: Source, options: ReadOptions, wanted: Collection[str], e
     """
     if cells.is_parquet(source):
         table: Table | None = cells.read_parquet(source)
+    elif isinstance(source, cells.InMemory):
+        table = source.table
     elif not source.text.strip():
         raise InputError(f"{source.name} is empty.")
     else:
