@@ -1,11 +1,12 @@
 """The exception for bad input, the wording of its messages, and warnings that results remember."""
 
-import difflib
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+from simkit.core.spelling import intended
 
 
 class InputError(ValueError):
@@ -50,14 +51,12 @@ def collect_warnings() -> Iterator[list[str]]:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence for an error message: the nearest of `choices`, or else all of them."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    if nearest:
-        return f"Did you mean {by_lower[nearest[0]]!r}?"
-    if not by_lower:
+    """A sentence for an error message: the one of `choices` that `word` misspells, or else all of them."""
+    listed = list(dict.fromkeys(choices))
+    if meant := intended(str(word), listed):
+        return f"Did you mean {meant!r}?"
+    if not listed:
         return "There are none to choose from."
-    listed = list(by_lower.values())
     return "Choose from: " + ", ".join(listed[:30]) + (", ..." if len(listed) > 30 else ".")
 
 

@@ -24,7 +24,7 @@ def _family(dimension: Dimension, **factors: float) -> dict[str, Unit]:
 _DEGREE = math.pi / 180
 _UNITS = {
     **_family((1, 0, 0, 0), m=1, km=1e3, cm=1e-2, mm=1e-3, um=1e-6, nm=1e-9, ft=0.3048, au=ASTRONOMICAL_UNIT),
-    **_family((1, 0, 0, 0), meter=1, metre=1, kilometer=1e3, kilometre=1e3),
+    **_family((1, 0, 0, 0), meter=1, metre=1, kilometer=1e3, kilometre=1e3, nmi=1852),
     **_family((0, 1, 0, 0), kg=1, g=1e-3, t=1e3),
     **_family((0, 0, 1, 0), s=1, ms=1e-3, us=1e-6, ns=1e-9, min=60, h=3600, d=DAY, week=7 * DAY),
     **_family((0, 0, 1, 0), sec=1, second=1, minute=60, hr=3600, hour=3600, day=DAY),
@@ -40,15 +40,34 @@ _TERM = re.compile(r"([/*.\s]*)([A-Za-z]+)(?:\^|\*\*)?(-?\d)?", re.ASCII)
 _NUMBER = re.compile(r"\s*([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|inf))(?:,(?=\s))?", re.ASCII)
 
 
+# Letter case is free, except in these, whose other spellings may mean another unit.
+_CASE_MATTERS = {
+    "mhz": "Write 'mHz' for millihertz, or 'MHz' for megahertz.",
+    "mn": "Write 'mN' for millinewtons.",
+    "mm": "Write 'mm' for millimetres.",
+    "ms": "Write 'ms' for milliseconds, or 'm/s'.",
+    "nm": "Write 'nmi' for nautical miles, or 'nm' for nanometres.",
+}
+_ANY_CASE = {name.lower(): unit for name, unit in _UNITS.items() if name.lower() not in _CASE_MATTERS}
+
+
 def _named(name: str) -> Unit:
-    # Letter case tells only milli from mega, so it is free wherever there is no such prefix.
-    relaxed = {
-        key.lower(): unit for key, unit in _UNITS.items() if key not in ("mHz", "MHz", "mN", "mm", "ms")
-    }
-    plural = relaxed.get(name.lower().removesuffix("s")) if len(name) > 3 else None
-    if unit := _UNITS.get(name) or relaxed.get(name.lower()) or plural:
+    plural = _ANY_CASE.get(name.lower().removesuffix("s")) if len(name) > 3 else None
+    if unit := _UNITS.get(name) or _ANY_CASE.get(name.lower()) or plural:
         return unit
-    raise InputError(f"{name!r} is not a known unit. {suggest(name, _UNITS)}")
+    if advice := _CASE_MATTERS.get(name.lower()):
+        raise InputError(f"{name!r} is not a known unit, and is ambiguous. {advice}")
+    # One letter of a symbol is a prefix, not a slip: kPa is not hPa.
+    raise InputError(f"{name!r} is not a known unit. {suggest(name if len(name) > 4 else '', _UNITS)}")
+
+
+def is_unit(text: str) -> bool:
+    """Whether `parse_unit` takes `text`."""
+    try:
+        parse_unit(text)
+    except InputError:
+        return False
+    return True
 
 
 def _plain(text: str) -> str:

@@ -24,6 +24,8 @@ from simkit.core.units import parse_quantity
         ("5 mHz", "Hz", [5e-3]),
         ("20 TECU", "m-2", [2e17]),
         ("12", "m", [12]),
+        ("0.1 nmi", "m", [185.2]),
+        ("532 nm", "m", [532e-9]),
     ],
 )
 def test_quantities(text, unit, expected):
@@ -39,6 +41,9 @@ def test_quantities(text, unit, expected):
         ("5 arcsex", "deg", "Did you mean 'arcsec'"),
         ("437 mhz", "Hz", "not a known unit"),  # milli or mega?
         ("5 Mm", "m", "not a known unit"),
+        ("0.1 NM", "m", "nautical miles"),
+        ("0.1 Nm", "m", "nautical miles"),
+        ("5 kPa", "Pa", "Choose from"),
         ("km", "m", "not a quantity"),
         ("nan", "m", "not a quantity"),
     ],
