@@ -4,12 +4,12 @@ A validated quantity is a plain number in the unit that a bare number has: SI, b
 """
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, get_args
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -21,9 +21,10 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from simkit.core.errors import InputError, suggest
+from simkit.core.errors import InputError, located, suggest
 from simkit.core.files import bundled, bundled_file
-from simkit.core.units import parse_quantity
+from simkit.core.python_values import plain
+from simkit.core.units import is_unit, parse_quantity
 
 
 class Settings(BaseModel):
@@ -34,32 +35,60 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _plain_integers(cls, given: Any) -> Any:
-        """Keys that take a whole number are strict, to refuse 2.0 and true, and would refuse numpy's too."""
-        if not isinstance(given, dict):
-            return given
-        return {key: int(value) if isinstance(value, np.integer) else value for key, value in given.items()}
-
-    @model_validator(mode="before")
-    @classmethod
     def _known_keys(cls, given: Any) -> Any:
+        given = plain(given)
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                advice = cls.misplaced.get(key) or suggest(str(key), cls.model_fields)
-                raise InputError(f"Unknown key {key!r}. {advice}")
+                raise InputError(f"Unknown key {key!r}. {cls._advice(str(key))}")
         return given
+
+    @classmethod
+    def _advice(cls, key: str) -> str:
+        for name in sorted(cls.model_fields, key=len, reverse=True):
+            unit = key.removeprefix(f"{name}_").replace("_", "/")
+            if key.startswith(f"{name}_") and unit and is_unit(unit):
+                return f'The key is {name!r}, and a unit goes in its value, as in "1.5 {unit}".'
+        return cls.misplaced.get(key) or suggest(key, cls.model_fields)
 
 
 def numbers_in(given: Any, unit: str) -> list[float]:
-    """The numbers in a bare number, a string with a unit, or a list of these, converted to `unit`."""
+    """The numbers in a bare number, a quantity, a string with a unit, or a list of these, in `unit`."""
+    given = plain(given)
     if isinstance(given, str):
         return parse_quantity(given, unit)
-    if isinstance(given, list | tuple | np.ndarray):
+    if isinstance(given, list):
         return [number for item in given for number in numbers_in(item, unit)]
     if isinstance(given, Real) and not isinstance(given, bool) and not 1e300 < abs(given) < math.inf:  # type: ignore[operator]
         return [float(given)]
     expected = f"a number in {unit}, or a string with a unit" if unit else "a number"
-    raise InputError(f"Expected {expected}; got {given!r}.")
+    raise InputError(f"Expected {expected}; got {repr(given)[:80]}.")
+
+
+def positive_argument(given: Any, unit: str, name: str) -> float | None:
+    """A function's argument as a positive number in `unit`, from any form of a quantity. None stays None."""
+    if given is None:
+        return None
+    with located(f"`{name}`"):
+        numbers = numbers_in(given, unit)
+    if len(numbers) != 1 or not 0 < numbers[0] < math.inf:
+        raise InputError(f"`{name}` is {str(given)[:80]}. Give a positive number.")
+    return numbers[0]
+
+
+def text_argument(given: Any, name: str) -> str:
+    """A function's argument as text. A whole number, such as a catalogue's, stands for its digits."""
+    if given is None:
+        return ""
+    if type(text := plain(given, name)) not in (str, int):
+        raise InputError(f"`{name}` must be text; got {repr(given)[:80]}.")
+    return str(text)
+
+
+def path_argument(given: Any) -> Path:
+    """A function's argument as the path of a file."""
+    if not isinstance(given, str | os.PathLike) or "\0" in str(given):
+        raise InputError(f"Expected the name of a file; got {repr(given)[:80]}.")
+    return Path(given)
 
 
 @dataclass(frozen=True)
@@ -98,11 +127,11 @@ class Quantity:
 def choose(given: Any, choices: Any) -> str:
     """The one of `choices` that `given` spells, whatever its letter case, hyphens and underscores."""
 
-    def plain(word: Any) -> str:
+    def bare(word: Any) -> str:
         return "".join(filter(str.isalnum, str(word))).lower()
 
     for choice in choices:
-        if plain(choice) == plain(given):
+        if bare(choice) == bare(given):
             return str(choice)
     raise InputError(f"{given!r} is not allowed here. {suggest(str(given), choices)}")
 

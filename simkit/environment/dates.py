@@ -1,37 +1,53 @@
 """Times as a scenario or a caller writes them."""
 
-import datetime
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import compress
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, TypeAdapter, ValidationError
+from pydantic import BeforeValidator
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, located
+from simkit.core.python_values import plain
 from simkit.core.settings import Quantity
 from simkit.environment import time
 
+_ELAPSED = Quantity("s", least=-4e9, most=4e9)
+
+
+def _parsed(given: Any) -> int:
+    if not isinstance(text := plain(given), str):
+        raise InputError(f'Expected a UTC time such as "2019-05-13T00:00:00", got {repr(given)[:80]}.')
+    return time.parse_time(text)
+
 
 def _utc_text(given: Any) -> str:
-    if isinstance(given, datetime.date):
-        given = given.isoformat()
-    elif hasattr(given, "utc") and hasattr(given, "jd2"):  # an astropy Time
-        given = type(given)(given.utc, precision=9).isot
-    if not isinstance(given, str):
-        raise InputError(f'Expected a UTC time such as "2019-05-13T00:00:00", got {given!r}.')
-    return time.format_time(time.parse_time(given))
+    return time.format_time(_parsed(given))
+
+
+def _is_date(given: Any) -> bool:
+    return isinstance(given, str) and bool(time.written_fields(given))
 
 
 def _moment(given: Any) -> Any:
-    if isinstance(given, datetime.timedelta | np.timedelta64):
-        given = (
-            given.total_seconds() if isinstance(given, datetime.timedelta) else given / np.timedelta64(1, "s")
-        )
-    written = isinstance(given, str) and time.written_fields(given)
-    if written or isinstance(given, datetime.date) or hasattr(given, "jd2"):
+    given = plain(given)
+    if _is_date(given) or (isinstance(given, str) and ":" in given):  # a misspelt date is refused as a date
         return _utc_text(given)
-    return Quantity("s", least=-4e9, most=4e9).read(given)
+    return _ELAPSED.read(given)
+
+
+def instant_argument(given: Any, name: str) -> int | None:
+    """A function's argument as an instant, from an instant or any form of a date. None stays None."""
+    with located(f"`{name}`"):
+        if type(value := plain(given)) is not int:
+            return None if value is None else _parsed(value)
+        if abs(value) > 141 * 365.25 * time.DAY_NS:
+            raise InputError(
+                f"{value} is no instant from {time.FIRST_YEAR} to {time.LAST_YEAR}. Give a date."
+            )
+        return value
 
 
 Utc = Annotated[str, BeforeValidator(_utc_text)]
@@ -58,19 +74,24 @@ def elapsed(moment: str | float, epoch: int) -> float:
     return (instant(moment) - epoch) / time.SECOND if isinstance(moment, str) else moment
 
 
+def _leaves(given: Any) -> Iterator[Any]:
+    if isinstance(given, list):
+        for item in given:
+            yield from _leaves(item)
+    else:
+        yield given
+
+
 def seconds_after(epoch: int, times: Any) -> Floats:
     """One time or many, each a number of seconds, an elapsed time with its unit, or UTC."""
-    given = np.ravel(times if isinstance(times, np.ndarray) else np.array(times, object))
-    if given.dtype.kind == "m":
-        given = given / np.timedelta64(1, "s")
-    if given.dtype.kind == "M":
-        given = np.datetime_as_string(given)
-    if given.dtype.kind not in "fiu":
-        read = TypeAdapter(Moment).validate_python
-        try:
-            given = np.array([elapsed(read(each), epoch) for each in given.tolist()])
-        except ValidationError as error:
-            raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+    if type(times) is np.ndarray and times.dtype.kind in "fiu":
+        given = times.ravel()
+    else:
+        moments = list(_leaves(plain(times)))
+        dated = np.array([_is_date(each) for each in moments], bool)
+        given = np.zeros(len(moments))
+        given[dated] = time.since(epoch, time.parse_times(compress(moments, dated)))
+        given[~dated] = [_moment(each) for each in compress(moments, ~dated)]
     if not (given.size and (np.abs(given) < 4e9).all()):
         raise InputError('Give at least one time, each finite: seconds after the epoch, "90 min", or UTC.')
     return given.astype(np.float64)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import erfa
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from simkit.core.arrays import Floats
 from simkit.core.constants import WGS84_FLATTENING, WGS84_RADIUS
@@ -26,6 +26,12 @@ _LOWEST, _HIGHEST = -12e3, 100e3  # heights that can be a site's
 
 class Site(Settings):
     """A ground site, fixed in ITRF. Masks, limits and windows apply to simulation only."""
+
+    misplaced: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("altitude", "alt"), "The key is `height`, above the ellipsoid."),
+        "elevation": "Write `height` for the site's height, or `min_elevation` for its mask.",
+        **dict.fromkeys(("location", "position", "itrf"), "The key is `ecef`."),
+    }
 
     name: Name
     """As in the `site` column of observation files."""
@@ -61,6 +67,17 @@ class Site(Settings):
     """In kelvin; likewise."""
     humidity: Annotated[float, Quantity(least=0, most=1)] = 0.5
     """Relative humidity, from 0 to 1."""
+
+    @field_validator("ecef", mode="before")
+    @classmethod
+    def _of_a_location(cls, given: Any) -> Any:
+        """An `EarthLocation` arrives as a site of its own."""
+        return given["ecef"] if isinstance(given, dict) and given.keys() == {"name", "ecef"} else given
+
+    @field_validator("temperature", mode="before")
+    @classmethod
+    def _in_kelvin(cls, given: Any) -> Any:
+        return given.removesuffix("K") if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -40,7 +40,7 @@ def assign(tables: Any, key: str, value: Any) -> None:
         return
     if tables.get(first) is None:
         tables[first] = {}
-    if first in _BY_PARAMETER:
+    if first in _BY_PARAMETER and isinstance(tables[first], dict):
         tables[first][rest] = value
     else:
         assign(tables[first], rest, value)

@@ -32,7 +32,12 @@ def test_elapsed_time_counts_a_leap_second():
 
 
 @pytest.mark.parametrize(
-    "text", ["2019-133T00:00:00", "2019-05-13", "2019-05-13 02:00+02:00", "2019/5/13t0:00:00,0z"]
+    "text",
+    [
+        *("2019-133T00:00:00", "2019-05-13", "2019-05-13 02:00+02:00", "2019/5/13t0:00:00,0z"),
+        *("13 May 2019 00:00:00", "13.05.2019 00:00:00", "May 13, 2019, 12:00:00 AM", "5/13/2019"),
+        *("20190513T000000Z", "13-MAY-2019 00:00 UTC"),
+    ],
 )
 def test_spellings_of_one_time(text):
     assert time.parse_time(text) == time.parse_time("2019-05-13T00:00:18", "GPS")
