@@ -3,19 +3,25 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.settings import path_argument, positive_argument, text_argument
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
+from simkit.environment.dates import instant_argument
 from simkit.environment.orientation import IERS, Orientation
 from simkit.formats import ephemerides, gmd, iod, tagged
+from simkit.formats.angles import checked_angles
+from simkit.formats.arguments import read_options
 from simkit.formats.ccsds import tdm, tdm_writer
-from simkit.formats.options import ReadOptions, WriteOptions, check_positive, choose_object
+from simkit.formats.options import ReadOptions, WriteOptions, choose_object
 from simkit.formats.tabular import cells, ephemeris_table, observation_table
+from simkit.formats.tabular.dataframes import source_of
 from simkit.measurements.link import PATHS
 from simkit.measurements.observations import Observations
 
@@ -36,7 +42,6 @@ WRITERS: Mapping[str, Callable[[Observations, Path, WriteOptions], None]] = {
     "tdm-xml": tdm_writer.write_xml,
     "gmd": gmd.write,
 }
-_STEEPEST = np.radians(100)  # noise can carry an elevation or a declination a little past the pole
 
 
 def position_fixes(ephemeris: Ephemeris) -> Observations:
@@ -90,59 +95,54 @@ def _without_repeats(observations: Observations, source: str) -> Observations:
     return observations.take(np.delete(np.arange(len(observations)), repeats))
 
 
-def _check_angles(observations: Observations, source: str) -> None:
-    steep = observations.types.isin(["elevation", "declination"]) & (np.abs(observations.values) > _STEEPEST)
-    if steep.any():
-        row = int(np.argmax(steep))
-        raise InputError(
-            f"{source}: the {observations.types[row]} at {time.format_time(observations.times[row])} is "
-            f"{np.degrees(observations.values[row]):.6g} deg. Check the order and the units of the angles."
-        )
-
-
 def read_observations(
     path: str | Path | pd.DataFrame,
     *,
-    epoch: int | None = None,
+    epoch: Any = None,
     columns: Sequence[str] | None = None,
-    object: str | None = None,
-    frequency: float | None = None,
-    turnaround_ratio: float | None = None,
+    object: str | int | None = None,
+    frame: str | None = None,
+    frequency: Any = None,
+    turnaround_ratio: Any = None,
     round_trip: str | None = None,
     keep_repeats: bool = False,
     orientation: Orientation = IERS,
 ) -> Observations:
-    """The observations in a file, whose format is recognised by its content, in order of time.
+    """The observations in a DataFrame, or in a file of any format, in order of time.
 
     Args:
-        epoch: The instant from which a `t_s` column counts.
+        epoch: The date, or the instant, from which a `t_s` column counts.
         columns: Names for the columns of a table with no header; "skip" leaves one out.
         object: The satellite to read, where a file has several.
-        frequency: The transmitted frequency in Hz, where a file gives received frequencies without it.
+        frame: That of position fixes, where a file names none; by default GCRF.
+        frequency: The transmitted one (Hz if bare), where a file gives received frequencies without it.
         turnaround_ratio: That of the transponder, likewise, for two-way frequencies.
         round_trip: "half" or "full": what a TDM's two-way range and range rate measure.
         keep_repeats: Keep rows that repeat another exactly; a fit then weights them twice.
         orientation: Turns Earth-fixed position fixes; pass `scenario.orientation` for a scenario's own.
     """
-    source = cells.InMemory(path) if isinstance(path, pd.DataFrame) else Source(path)
-    options = ReadOptions(
+    source = source_of(path)
+    options = read_options(
         epoch=epoch,
         columns=columns,
         object=object,
+        frame=frame,
         frequency=frequency,
         turnaround_ratio=turnaround_ratio,
         round_trip=round_trip,
         orientation=orientation,
     )
-    observations = _of_object(_read(source, options), object, source.name)
+    observations = _of_object(_read(source, options), options.object, source.name)
     if not keep_repeats:
         observations = _without_repeats(observations, source.name)
     if not len(observations):
         raise InputError(f"{source.name} holds no observations.")
-    _check_angles(observations, source.name)
+    observations = checked_angles(observations, source.name)
     if (np.diff(observations.times) < 0).any():
         observations = observations.take(np.argsort(observations.times, kind="stable"))
-    return observations if observations.epoch is not None else dataclasses.replace(observations, epoch=epoch)
+    if observations.epoch is None:
+        return dataclasses.replace(observations, epoch=options.epoch)
+    return observations
 
 
 def _completed(
@@ -168,39 +168,44 @@ def _completed(
 
 
 def write_observations(
-    observations: Observations,
+    observations: Observations | pd.DataFrame,
     path: str | Path,
     format: str,
     *,
     name: str = "",
     site: str = "",
     signal_path: str | None = None,
-    frequency: float | None = None,
-    turnaround_ratio: float | None = None,
-    count_interval: float | None = None,
-    created: int | None = None,
+    frequency: Any = None,
+    turnaround_ratio: Any = None,
+    count_interval: Any = None,
+    created: Any = None,
 ) -> None:
     """Write observations in one of the `WRITERS` formats. The same input gives the same bytes.
 
-    `name` is the satellite's, and `created` the instant for a CCSDS CREATION_DATE. The other keywords state
+    `name` is the satellite's, and `created` the date for a CCSDS CREATION_DATE. The other keywords state
     a fact for the rows that lack it, and change no value. Rows that the format cannot express are left out
     with a warning; if that leaves none, nothing is written.
     """
+    if isinstance(observations, pd.DataFrame):
+        observations = read_observations(observations, keep_repeats=True)
     if not isinstance(observations, Observations):
         raise InputError(
             f"Expected Observations; got {type(observations).__name__}. Try its `.observations`."
         )
-    if format not in WRITERS:
+    if text_argument(format, "format") not in WRITERS:
         raise InputError(f"{format!r} is not an observation format. {suggest(format, WRITERS)}")
-    if signal_path not in (None, *PATHS):
+    if signal_path is not None and text_argument(signal_path, "signal_path") not in PATHS:
         raise InputError(f"{signal_path!r} is not a signal path. {suggest('', PATHS)}")
-    check_positive(frequency=frequency, turnaround_ratio=turnaround_ratio, count_interval=count_interval)
     facts = {
         "path": (signal_path, ("range", "range_rate", "doppler")),
-        "frequency_hz": (frequency, ("doppler",)),
-        "turnaround_ratio": (turnaround_ratio, ("doppler",)),
-        "count_interval_s": (count_interval, ("range_rate", "doppler")),
+        "frequency_hz": (positive_argument(frequency, "Hz", "frequency"), ("doppler",)),
+        "turnaround_ratio": (positive_argument(turnaround_ratio, "", "turnaround_ratio"), ("doppler",)),
+        "count_interval_s": (
+            positive_argument(count_interval, "s", "count_interval"),
+            ("range_rate", "doppler"),
+        ),
     }
+    options = WriteOptions(name=text_argument(name, "name"), created=instant_argument(created, "created"))
     WRITERS[format](
-        _completed(observations, site, facts), Path(path), WriteOptions(name=name, created=created)
+        _completed(observations, text_argument(site, "site"), facts), path_argument(path), options
     )

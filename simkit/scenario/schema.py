@@ -12,12 +12,14 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field
 from simkit.core.constants import EARTH_ROTATION_RATE
 from simkit.core.errors import InputError, suggest
 from simkit.core.limits import MOST_SAMPLES
+from simkit.core.python_values import plain
 from simkit.core.settings import Choice, InputFile, Interval, Name, Quantity, Settings, as_list
 from simkit.dynamics.force_model import DEFAULT_FORCES, Forces
 from simkit.dynamics.propagation import TOLERANCE
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment.dates import Utc, instant
 from simkit.environment.orientation import IersOrientation, Orientation, UniformSpin
+from simkit.formats.tabular.aliases import frame_argument
 from simkit.measurements.sites import Site
 from simkit.measurements.tracking import Tracking
 from simkit.scenario.editing import assign
@@ -72,6 +74,13 @@ class Integrator(Settings):
     """Limits the last two terms of a step's acceleration, times the step. The true error is far smaller."""
 
 
+Frame = Literal["GCRF", "EME2000", "TEME", "ITRF", "MOD", "TOD"]
+
+
+def _frame(given: Any) -> str | None:
+    return None if given is None else frame_argument(given)
+
+
 class Reading(Settings):
     """What observation files may leave unsaid."""
 
@@ -83,6 +92,13 @@ class Reading(Settings):
     """What a TDM's two-way range and range rate measure."""
     keep_repeats: bool = False
     """Keep rows that repeat another exactly."""
+    frame: Annotated[Frame | None, BeforeValidator(_frame)] = None
+    """The frame of position fixes whose file names none; by default GCRF. ECEF is a name for ITRF."""
+
+
+def _elements_as_orbit(given: Any) -> Any:
+    """Lets a `Satrec`, which arrives as the keywords of an OMM, stand for the whole table."""
+    return {"tle": given} if isinstance(given, dict) and "MEAN_MOTION" in given else given
 
 
 class Scenario(Sampling):
@@ -100,7 +116,7 @@ class Scenario(Sampling):
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
     """Of all random draws."""
     time: Time
-    orbit: Orbit | None = None
+    orbit: Annotated[Orbit | None, BeforeValidator(_elements_as_orbit)] = None
     earth: Earth | None = None
     environment: Ephemerides = Field(default_factory=Ephemerides)
     spacecraft: Spacecraft = Field(default_factory=Spacecraft)
@@ -145,8 +161,10 @@ class Scenario(Sampling):
         """
         tables = self.model_dump(mode="json", exclude_unset=True)  # so that defaults follow the changes
         tables.setdefault("forces", copy.deepcopy(DEFAULT_FORCES))
-        for key, value in changes.items():
-            assign(tables, key, copy.deepcopy(value))
+        if not (isinstance(changes, Mapping) and all(isinstance(key, str) for key in changes)):
+            raise InputError('Give the changes as a dictionary of dotted keys: {"time.duration": "6 h"}.')
+        for key, value in plain(changes).items():
+            assign(tables, key, value)
         return self.from_dict(tables, source=self._source)
 
     @contextmanager

@@ -1,6 +1,7 @@
 """Tables as people save them give the clean file's result, or a message that names the cause."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -9,6 +10,7 @@ from simkit.core.errors import InputError
 from simkit.core.text import read_text
 from simkit.environment.time import parse_time
 from simkit.formats.observations import read_observations
+from tests.support import DATA
 
 HEADER = "time,site,range_km,azimuth_deg\n"
 ONE, TWO = "2019-05-13T00:00:00,Tromsø,1234.567,10.5\n", "2019-05-13T06:00:00,0000,2000.25,350\n"
@@ -45,6 +47,21 @@ SAME = {
     "jd": timed("JD", "2458616.5", "2458616.75"),
     "unlabelled jd": timed("time", "2458616.5", "2458616.75"),
     "elapsed": timed("t_min", "0", "360"),
+    "row of units": "time,site,range,azimuth\nUTC,-,[km],deg\n" + ONE + TWO,
+    "row of units again": HEADER + ",,km,°\n" + ONE + HEADER + ",,km,°\n" + TWO,
+    "spaced row of units": "time site range azimuth\n---- ---- -----\nkm deg\n"
+    + (ONE + TWO).replace(",", " "),
+    "commented row of units": "# time,site,range,azimuth\n# ,,km,deg\n" + ONE + TWO,
+    "units in cells": "time,site,range,azimuth\n"
+    + ONE.replace("567,10.5", "567 km,10.5°")
+    + TWO.replace("2000.25,350", "2000250m,350 deg"),
+    "units in spaced cells": CLEAN.replace("567", "567 km").replace(",", " ").replace("T0", " 0"),
+    "units and decimal commas": CLEAN.replace(",", ";").replace(".", ",").replace("567", "567 km"),
+    "units in a comment": "# ranges in km, angles in degrees\ntime,site,range,azimuth\n" + ONE + TWO,
+    "long with units in cells": "t_s,site,type,value\n0,Tromsø,range,1234.567 km\n0,Tromsø,az,10.5\n"
+    "21600,0000,range,2000250\n21600,0000,azimuth,1260000 arcsec\n",
+    "unix": timed("unix_time", "1557705600", "1557727200"),
+    "gps week": timed("gps_week,tow", "2053,86418", "2053,108018"),
     "long": "t_s,site,type,value,unit\n0,Tromsø,Range,1234.567,km\n0,Tromsø,AZ,10.5,\n"
     "21600,0000,range,2000250,m\n21600,0000,azimuth,1260000,arcsec\n",
 }
@@ -79,6 +96,16 @@ REFUSED = {
     "as `frequency`": "time,frequency_hz\n2019-05-13T00:00:00,437e6",
     "give `columns`": ONE + TWO,
     "line 3: a stray byte": CLEAN.replace("ø", "øø").encode()[:-1] + b"\xff",
+    "'mhz' is not a known unit, and is ambiguous": CLEAN.replace(
+        "range_km,azimuth_deg", "doppler_hz,sigma_doppler_mhz"
+    ),
+    "'MHZ' .* ambiguous": CLEAN.replace("range_km", "DOPPLER_MHZ"),
+    "'Mm' .* ambiguous": CLEAN.replace("range_km", "range_Mm"),
+    "nautical miles": CLEAN.replace("range_km", "range (NM)"),
+    "line 2, column 'range_km': The unit is given as both m and km": CLEAN.replace("567", "567 m"),
+    "has the unit 'm' under it": HEADER + ",,m,deg\n" + ONE,
+    "'gon', under column 'azimuth', is not a known unit": "time,site,range,azimuth\n,,km,gon\n" + ONE,
+    "'1234.567 parsecs' is not a number": CLEAN.replace("567", "567 parsecs"),
     "no rows": HEADER,
     "is empty": "\n",
     "binary": bytes(range(256)),
@@ -139,3 +166,32 @@ def test_files_that_cannot_be_read(saved, tmp_path, monkeypatch):
     ):
         with pytest.raises(InputError, match=reason):
             read_text(path)
+
+
+def test_millihertz_and_megahertz(saved):
+    found = read_observations(saved("t_s,doppler_hz,sigma_doppler_mHz,frequency_mhz\n0,1,20,437"), epoch=0)
+    assert (found.sigmas[0], found.labels["frequency_hz"][0]) == (0.02, 437e6)
+
+
+def test_a_mount_that_flipped(said):
+    (path,) = (DATA / "faults/flipped-elevation").iterdir()
+    assert np.degrees(read_observations(path).values) == approx([10, 80, 190, 80, 190, 30])
+    assert "2 elevation(s) lie past the zenith" in said[0]
+
+
+def test_noise_past_the_zenith_is_no_flip(saved, said):
+    text = "t_s,site,az_deg,el_deg,sigma_el_deg\n0,A,10,90.2,\n0,B,350,95,0.01\n0,C,10,93,2\n"
+    assert np.degrees(read_observations(saved(text), epoch=0).values) == approx([10, 90.2, 170, 85, 10, 93])
+
+
+def test_a_dataframe_means_what_its_file_does(tmp_path):
+    frame = pd.read_csv(DATA / "stored/format-1/run/observations.csv", parse_dates=["time"])
+    frame = frame.astype({"site": "category"}).assign(
+        note="a", sigma=frame["sigma"].where(frame["t_s"] > 600)
+    )
+    frame.to_parquet(tmp_path / "table.parquet")
+    assert (
+        read_observations(frame).to_frame().equals(read_observations(tmp_path / "table.parquet").to_frame())
+    )
+    with pytest.raises(InputError, match="The DataFrame, row 3: 'rng' is not a type"):
+        read_observations(frame.assign(type=frame["type"].mask(frame.index == 2, "rng")))

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from simkit.core import limits
-from simkit.core.arrays import Floats, Ints
+from simkit.core.arrays import Bools, Floats, Ints
 from simkit.core.errors import InputError, located
 from simkit.core.text import Source, number, untypeset
 from simkit.formats.tabular.saving import unguard
@@ -38,17 +38,32 @@ class Table:
     columns: Sequence[Any]
     lines: Ints | None = None  # of each row; None for Parquet
     separator: str = ""
-    notes: Mapping[str, str] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)  # Parquet's metadata, or a DataFrame's `attrs`
+    remarks: Sequence[tuple[int, str]] = ()  # titles and comments, with their lines
+    units: Mapping[int, str] = field(
+        default_factory=dict
+    )  # by column, from a row of units or a column's type
+    rows: Ints | None = None  # where each row stood, if some were left out
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
     def at(self, row: int, column: int | None = None) -> str:
         """The place of a row or a cell, to start a message with."""
-        place = (
-            f"{self.source.name}, row {row + 1}" if self.lines is None else self.source.at(self.lines[row])
-        )
+        if self.lines is None:
+            place = f"{self.source.name}, row {(row if self.rows is None else self.rows[row]) + 1}"
+        else:
+            place = self.source.at(self.lines[row])
         return place if column is None else f"{place}, column {self.names[column]!r}"
+
+    def take(self, kept: Bools) -> Self:
+        """The table with only these rows."""
+        return replace(
+            self,
+            columns=[cells.filter(kept) for cells in self.columns],
+            lines=None if self.lines is None else self.lines[kept],
+            rows=np.flatnonzero(kept) if self.rows is None else self.rows[kept],
+        )
 
     def strings(self, column: int) -> Any:
         """A column as trimmed Arrow strings."""
@@ -205,14 +220,22 @@ def read_parquet(source: Source) -> Table:
         raise InputError(f"{source.name} is a damaged Parquet file ({error}). Write it again.") from None
     stored = table.schema.metadata or {}
     notes = {key.decode(errors="replace"): value.decode(errors="replace") for key, value in stored.items()}
-    return Table(source, names, [column.combine_chunks() for column in table.columns], notes=notes)
+    return typed_table(source, names, [column.combine_chunks() for column in table.columns], notes)
 
 
-class InMemory(Source):
-    """A DataFrame, as a source with no bytes, which only the readers of tables claim."""
+def typed_table(
+    source: Source, names: Sequence[str], columns: Sequence[Any], notes: Mapping[str, str]
+) -> Table:
+    """A table of Arrow columns of any type. Spans of time become seconds, and zoned times UTC."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
 
-    def __init__(self, frame: pd.DataFrame) -> None:
-        import pyarrow as pa
-
-        self.name, self.data = "The DataFrame", b""
-        self.table = Table(self, [*map(str, frame)], [pa.array(cells) for _, cells in frame.items()])
+    plain, units = list(columns), {}
+    for column, cells in enumerate(columns):
+        if pa.types.is_duration(cells.type):
+            seconds = cells.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
+            plain[column], units[column] = pa.array(seconds), "s"
+        elif pa.types.is_timestamp(cells.type) and cells.type.tz:
+            utc = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
+            plain[column] = pc.binary_join_element_wise(utc, "Z", "")
+    return Table(source, names, plain, notes=notes, units=units)

@@ -4,16 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from simkit.core.errors import InputError, suggest
+from simkit.core.arrays import Floats, Ints
+from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
-from simkit.environment.frames import FRAMES
 from simkit.formats import states
-from simkit.formats.ccsds import parsing
 from simkit.formats.options import ReadOptions, WriteOptions, choose_object
-from simkit.formats.tabular import saving
-from simkit.formats.tabular.layout import read_layout
+from simkit.formats.tabular import axes, fixes, saving, scalars
+from simkit.formats.tabular.clocks import read_times
+from simkit.formats.tabular.headings import POSITIONS, UNITS, VELOCITIES
+from simkit.formats.tabular.layout import Layout, read_layout
 
 _EXPECTED = (
     "An ephemeris is read from OEM, OPM, SP3, SPK, or a table whose header names a time and "
@@ -21,26 +22,46 @@ _EXPECTED = (
 )
 
 
-def read(source: Source, options: ReadOptions) -> Ephemeris:
-    """The states in a table, which are in GCRF unless a `frame` column says otherwise."""
-    layout = read_layout(source, options, {"x"}, _EXPECTED)
+def _of_one_object(layout: Layout, wanted: str | None) -> tuple[Layout, str]:
+    """The rows of one object, or of one sample of a data set, and its name."""
     table = layout.table
-    columns = np.full((len(table), 6), np.nan)
-    has_velocities = any(role in layout for role in STATE_NAMES[3:])
-    roles = STATE_NAMES if has_velocities else STATE_NAMES[:3]
-    for index, role in enumerate(roles):
-        if role not in layout:
-            raise InputError(f"{source.name} has no {role} column. {_EXPECTED}")
-        columns[:, index] = layout.numbers(role, "m" if index < 3 else "m/s", required=index < 3)
-    if not (frame := parsing.frame_name(stated := layout.constant("frame", "GCRF"))):
-        raise InputError(f"{source.name}: the frame {stated[:20]!r} is not supported. {suggest('', FRAMES)}")
-    instants, epoch = layout.instants(options.epoch)
-    name, rows = table.notes.get("name", ""), np.arange(len(table))
     if "object" in layout:
-        objects = table.categories(layout.index["object"])
-        name = choose_object(list(objects.categories), options.object, source.name)
-        rows = rows[objects == name]
-    instants, columns = states.in_order(instants[rows], columns[rows], lambda row: table.at(rows[row]))
+        column = layout.index["object"]
+    elif "sample" in table.names and layout.is_ours:
+        column = list(table.names).index("sample")
+    else:
+        return layout, table.notes.get("name", "")
+    objects = table.categories(column)
+    name = choose_object(list(objects.categories), wanted, layout.name)
+    return layout.take(np.asarray(objects == name)), name
+
+
+def _wide(layout: Layout) -> tuple[Ints, Floats]:
+    columns = np.full((len(layout.table), 6), np.nan)
+    for index, role in enumerate(STATE_NAMES if any(role in layout for role in VELOCITIES) else POSITIONS):
+        if role not in layout:
+            raise InputError(f"{layout.name} has no {role} column. {_EXPECTED}")
+        columns[:, index] = layout.numbers(role, UNITS[role], required=role in POSITIONS)
+    return np.arange(len(columns)), columns
+
+
+def _long(layout: Layout, instants: Ints) -> tuple[Ints, Floats]:
+    found = scalars.read_long(layout)
+    places = scalars.vectors(layout, instants, found, STATE_NAMES)
+    scalars.require_whole(layout, found, places[:, :3], POSITIONS, "a state needs it")
+    if not len(places := places[places[:, 0] >= 0]):
+        raise InputError(f"{layout.name} has no rows of the types x, y and z. {_EXPECTED}")
+    return found.rows[places[:, 0]], scalars.gathered(found.values, places)
+
+
+def read(source: Source, options: ReadOptions) -> Ephemeris:
+    """The states in a wide or a long table, turned from the frame that it or the caller names."""
+    layout = fixes.without_missing(read_layout(source, options, {"x", "value"}, _EXPECTED))
+    layout, name = _of_one_object(layout, options.object)
+    instants, epoch, _ = read_times(layout, options.epoch)
+    rows, columns = _wide(fixes.with_units(layout, instants)) if "x" in layout else _long(layout, instants)
+    frame = axes.frame_of_states(layout, options)
+    instants, columns = states.in_order(instants[rows], columns, lambda row: layout.table.at(rows[row]))
     return Ephemeris(
         instants, states.to_gcrf(frame, instants, columns, options.orientation), name, epoch=epoch
     )

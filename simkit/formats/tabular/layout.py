@@ -1,162 +1,214 @@
-"""A table with its columns found by role, and the instant of each row."""
+"""A table with its columns found by role, and their units."""
 
-import math
-import re
-from collections.abc import Callable, Collection
+import copy
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from simkit.core.arrays import Floats, Ints
-from simkit.core.errors import InputError, located, suggest, warn
+from simkit.core.arrays import Bools, Floats
+from simkit.core.errors import InputError, located, warn
+from simkit.core.parameters import STATE_NAMES
 from simkit.core.text import Source
-from simkit.environment import time
-from simkit.formats import times
+from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.formats.options import ReadOptions
-from simkit.formats.tabular import cells, delimited
+from simkit.formats.tabular import cells, delimited, statements
+from simkit.formats.tabular.aliases import frame_argument
 from simkit.formats.tabular.cells import Table
-from simkit.formats.tabular.headings import CLOCKS, heading, unit_factor
+from simkit.formats.tabular.dataframes import InMemory
+from simkit.formats.tabular.headings import CLOCKS, UNITS, Heading, heading, unit_factor, unit_of
+from simkit.formats.tabular.roles import assign_roles
 
-_MJD_OF_ZERO = {"mjd": 0.0, "jd": -2400000.5}
-_AGREEMENT = 1e-3  # s, between a `time` and a `t_s` column
+_OUR_HEADERS = ({"time", "t_s", *STATE_COLUMNS}, {"time", "site", "type", "value", "sigma"})
+_QUANTITIES = (
+    *UNITS,
+    "value",
+    "sigma",
+    "truth",
+    "elapsed",
+    "frequency",
+    "received_frequency",
+    "count_interval",
+)
+_WITH_UNIT = (
+    r"^(?P<number>[+\-\x{2212}]?[\d.,][\d.,' \x{a0}]*(?:[eE][+-]?\d+)?)[\s\x{a0}]*"
+    r"(?P<unit>[A-Za-z\x{b0}\x{b5}][A-Za-z/]*|k?m s-1)$"
+)
 
 
 class Layout:
-    """A table with its columns found by role."""
+    """A table with its columns found by role. `frame` picks among positions given in several frames."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.headings = [heading(name) for name in table.names]
-        self.index: dict[str, int] = {}
-        for column, (role, _) in enumerate(self.headings):
-            if role not in ("", "skip") and self.index.setdefault(role, column) != column:
-                raise InputError(
-                    f"{table.source.name}: the columns {table.names[self.index[role]]!r} and "
-                    f"{table.names[column]!r} both give the {role}. Remove or rename one."
-                )
+    def __init__(self, table: Table, frame: str | None = None) -> None:
+        self.name = table.source.name
+        self.headings = assign_roles(table, frame)
+        self.index = {
+            found.role: k for k, found in enumerate(self.headings) if found.role not in ("", "skip")
+        }
+        self._cell_units: dict[str, pd.Categorical] = {}
+        self.table = self._without_units(table)
 
     def __contains__(self, role: str) -> bool:
         return role in self.index
 
-    def unit(self, role: str) -> str:
-        """The unit, or time scale, in the column's name."""
-        return self.headings[self.index[role]].unit
+    def __getitem__(self, role: str) -> Heading:
+        return self.headings[self.index[role]]
+
+    def place(self, role: str) -> str:
+        """A column, as messages name it."""
+        return f"column {self.table.names[self.index[role]]!r}"
+
+    def first(self, role: str) -> str:
+        """The first cell of a column."""
+        return str(self.table.strings(self.index[role])[0].as_py())
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether the table has the header of one that we write, which is in GCRF and UTC."""
+        return any(header <= set(self.table.names) for header in _OUR_HEADERS)
+
+    @cached_property
+    def measured(self) -> list[Heading]:
+        """What the table measures: the types of a long one, or the columns of a wide one."""
+        if "value" in self and "type" in self:
+            found = [heading(name) for name in self.table.categories(self.index["type"]).categories]
+        else:
+            found = self.headings
+        return [each for each in found if each.role in UNITS]
+
+    @property
+    def has_states(self) -> bool:
+        return any(each.role in STATE_NAMES for each in self.measured)
+
+    def take(self, kept: Bools) -> Self:
+        """The layout with only these rows."""
+        part = copy.copy(self)
+        part.table = self.table.take(kept)
+        part._cell_units = {role: units[kept] for role, units in self._cell_units.items()}
+        return part
+
+    def with_units(self, units: Mapping[str, str]) -> Self:
+        """The layout as if the columns in these roles had named these units."""
+        named = copy.copy(self)
+        named.headings = [found._replace(unit=units.get(found.role, found.unit)) for found in self.headings]
+        return named
+
+    def _without_units(self, table: Table) -> Table:
+        """The table with `1843.2 km` cut down to its number. The units are kept aside."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        columns = list(table.columns)
+        for role, column in self.index.items():
+            if role.partition(" ")[0] not in _QUANTITIES or pa.types.is_primitive(columns[column].type):
+                continue
+            texts = table.strings(column)
+            if pc.all(pc.ascii_is_decimal(pc.utf8_slice_codeunits(texts, -1))).as_py():
+                continue
+            parts = pc.extract_regex(texts, _WITH_UNIT)
+            written = pc.struct_field(parts, "unit").fill_null("").dictionary_encode()
+            units = [unit_of(text) or "" for text in written.dictionary.to_pylist()]
+            if any(units):
+                self._cell_units[role] = pd.Categorical(units).take(written.indices.to_numpy())
+                has_unit = np.asarray(self._cell_units[role] != "")
+                columns[column] = pc.if_else(has_unit, pc.struct_field(parts, "number"), texts)
+        return replace(table, columns=columns) if self._cell_units else table
+
+    def cell_units(self, role: str) -> pd.Categorical:
+        """The unit that each cell of a column holds after its number, or ""."""
+        if role in self._cell_units:
+            return self._cell_units[role]
+        return pd.Categorical([""]).repeat(len(self.table))
+
+    @cached_property
+    def _remarked_units(self) -> dict[str, statements.Statement]:
+        return statements.units(self.table)
+
+    def remarked_unit(self, kind: str) -> str:
+        """The unit that a comment or the title gives a type of measurement, or ""."""
+        if kind not in self._remarked_units:
+            return ""
+        unit, place = self._remarked_units[kind]
+        warn(f"{self.name}: took the unit {unit} from {place}, for numbers that name none.")
+        return unit
+
+    def names_unit(self, role: str) -> bool:
+        """Whether the file gives a column's unit anywhere."""
+        return bool(self[role].unit) or role in self._cell_units or role in self._remarked_units
 
     def numbers(self, role: str, target: str = "", *, required: bool = False) -> Floats:
         """A column in the unit `target`. Lengths and speeds must name their unit."""
-        column, unit = self.index[role], self.unit(role)
-        name = self.table.names[column]
-        with located(f"{self.table.source.name}, column {name!r}"):
-            if not unit and target.startswith("m"):
+        column = self.index[role]
+        values = self.table.numbers(column, required=required)
+        if role not in self._cell_units:
+            return values * self._factor(role, target)
+        units, factors = self._cell_units[role], np.ones(len(values))
+        for unit in units.categories:
+            if not (rows := (units == unit) & ~np.isnan(values)).any():
+                continue
+            if not unit:
+                factors[rows] = self._factor(role, target)
+                continue
+            with located(self.table.at(int(np.argmax(rows)), column)):
+                factors[rows] = agreed_factor([unit, self[role].unit], target, carrier="frequency" in role)
+        return values * factors
+
+    def _factor(self, role: str, target: str) -> float:
+        name, unit = self.table.names[self.index[role]], self[role].unit or self.remarked_unit(role)
+        with located(f"{self.name}, {self.place(role)}"):
+            if unit:
+                return agreed_factor([unit], target, carrier="frequency" in role)
+            if target.startswith("m"):
                 suffix = target.replace("/", "_")
                 raise InputError(f"The unit is missing. Name the column {name}_{suffix} or {name}_k{suffix}.")
-            factor = unit_factor(unit, target) if unit else 1.0
-        if target and not unit:
-            warn(f"{self.table.source.name}: column {name!r} names no unit; took it to be {target}.")
-        return self.table.numbers(column, required=required) * factor
+        if target:
+            warn(f"{self.name}: column {name!r} names no unit; took it to be {target}.")
+        return 1.0
 
-    def constant(self, role: str, default: str) -> str:
-        """The one value, in upper case, of a column that may be absent."""
+    def stated(self, role: str) -> list[str]:
+        """The distinct values of a column that may be absent, such as that of the frame."""
         if role not in self:
-            return default
-        values = {text.upper() for text in self.table.categories(self.index[role]).categories} - {""}
-        if len(values) > 1:
-            raise InputError(f"{self.table.source.name} mixes several values of {role}. Split it by them.")
-        return values.pop() if values else default
+            return []
+        return [text for text in self.table.categories(self.index[role]).categories if text]
 
-    def instants(self, epoch: int | None) -> tuple[Ints, int | None]:
-        """The instant of each row, and the epoch of the `t_s` column if there is one."""
-        name = self.table.source.name
-        elapsed = self.numbers("elapsed", "s", required=True) if "elapsed" in self else None
-        dated = self._dated(epoch)
-        if elapsed is None:
-            if dated is None:
-                raise InputError(f"{name} has no time column. Name one time, t_s, mjd or jd.")
-            return dated, epoch
-        with located(name):
-            offsets = time.after(0, elapsed)
-        if dated is None:
-            if epoch is None:
-                raise InputError(f"{name} has elapsed times only. Give the `epoch` from which they count.")
-            return epoch + offsets, epoch
-        origins, nearest = dated - offsets, int(np.argmin(np.abs(offsets)))
-        usual = np.sort(origins)[len(origins) // 2]
-        origin = int(origins[nearest] if abs(origins[nearest] - usual) < _AGREEMENT * time.SECOND else usual)
-        misfit = np.abs(time.since(origin, dated) - elapsed)
-        if misfit.max() > _AGREEMENT:
-            warn(
-                f"{self.table.at(int(np.argmax(misfit)))}: the date and the elapsed time disagree by "
-                f"{misfit.max():.6g} s; used the dates. If a spreadsheet rounded them, remove their column."
-            )
-        return dated, origin
 
-    def _dated(self, epoch: int | None) -> Ints | None:
-        clocks = [role for role in CLOCKS if role in self]
-        stated = {self.unit(role) for role in clocks} | {self.constant("time_scale", "")}
-        if len(stated := stated - {""}) > 1:
-            raise InputError(f"{self.table.source.name} names several time scales. Keep one time column.")
-        scale = stated.pop() if stated else "UTC"
-        if scale not in time.SCALES:
-            raise InputError(
-                f"{self.table.source.name}: cannot read {scale} times. {suggest('', time.SCALES)}"
-            )
-        if "time" in self or "date" in self:
-            return self._written(clocks[0], scale, epoch)
-        if clocks:
-            return self._counted(clocks[0], clocks[0], scale)
-        return self._calendar(scale) if "year" in self else None
-
-    def _counted(self, role: str, count: str, scale: str) -> Ints:
-        column = self.index[role]
-        self.table.numbers(column, required=True)
-        texts = self.table.plain_numbers(column).to_pylist()
-        with located(f"{self.table.source.name}, column {self.table.names[column]!r}"):
-            return times.parse_day_counts(texts, _MJD_OF_ZERO[count], scale)
-
-    def _written(self, role: str, scale: str, epoch: int | None) -> Ints:
-        import pyarrow.compute as pc
-
-        column = self.index[role]
-        texts = self.table.strings(column)
-        first = texts[0].as_py()
-        if re.fullmatch(r"[+-]?\d[\d.,]*(?:[eE][+-]?\d+)?", first):
-            days = self.table.numbers(column, required=True)
-            # Seconds and spreadsheet serial dates look like an MJD, so one must lie near the epoch.
-            mjd = math.nan if epoch is None else time.MJD_2000 + epoch / time.DAY_NS
-            if (np.abs(days - 2450000) < 50000).all() and np.ptp(days) < 366 and (days % 1).any():
-                count = "jd"
-            elif (np.abs(days - mjd) < 366).all() and (days % 1).any():
-                count = "mjd"
-            else:
-                raise InputError(
-                    f"{self.table.at(0, column)}: the time {first[:40]} is a bare number. Name the column "
-                    "t_s, mjd or jd to say what it counts, or write times as 2019-05-13T00:00:00."
-                )
-            warn(f"{self.table.source.name}: took column {self.table.names[column]!r} for {count.upper()}.")
-            return self._counted(role, count, scale)
-        if role == "time" and "date" in self and re.match(r"\d\d?:", first):
-            texts = pc.binary_join_element_wise(self.table.strings(self.index["date"]), texts, " ")
-        elif role == "date" and "hour" in self:
-            raise InputError(f"{self.table.source.name}: join the date and the hour in one `time` column.")
-        return times.parse_column(texts, scale, lambda row: self.table.at(row, column))
-
-    def _calendar(self, scale: str) -> Ints:
-        roles = ["year", *(["day_of_year"] if "day_of_year" in self else ["month", "day"]), "hour", "minute"]
-        if missing := [role for role in (*roles, "second") if role not in self]:
-            raise InputError(f"{self.table.source.name} has a year column but no {missing[0]}. Add it.")
-        parts = [self.table.numbers(self.index[role], required=True).tolist() for role in (*roles, "second")]
-        date = "{:g}-{:03g}" if "day_of_year" in self else "{:g}-{:02g}-{:02g}"
-        texts = [(date + "T{:02g}:{:02g}:{:012.9f}").format(*row) for row in zip(*parts, strict=True)]
-        return times.parse_column(texts, scale, self.table.at)
+def agreed_factor(units: list[str], target: str, *, carrier: bool = False) -> float:
+    """The factor to `target` from a unit that may be given twice. No `carrier` is in millihertz."""
+    given = ["MHz" if carrier and unit in ("mhz", "Mhz", "MHZ") else unit for unit in units if unit]
+    factors = [unit_factor(unit, target) for unit in given]
+    if not np.allclose(factors, factors[0], rtol=1e-12, atol=0):
+        raise InputError(f"The unit is given as both {' and '.join(given)}. Correct or remove one of them.")
+    return factors[0]
 
 
 def _header_test(wanted: Collection[str], with_units: bool) -> Callable[[list[str]], bool]:
     def is_header(names: list[str]) -> bool:
         found = [heading(name) for name in names[:100] if not name[:1].isdigit()]
-        return any(role in (*CLOCKS, "elapsed", "year") for role, _ in found) and any(
-            role in wanted and (unit or role == "value" or not with_units) for role, unit in found
+        return any(each.role in (*CLOCKS, "elapsed", "time_of_week") for each in found) and any(
+            each.role in wanted and (each.unit or each.role == "value" or not with_units) for each in found
         )
 
     return is_header
+
+
+def _find_table(source: Source, options: ReadOptions, wanted: Collection[str]) -> Table | None:
+    if isinstance(source, InMemory):
+        return source.table
+    if cells.is_parquet(source):
+        return cells.read_parquet(source)
+    if not source.text.strip():
+        raise InputError(f"{source.name} is empty.")
+    table = delimited.split(source, _header_test(wanted, bool(options.columns)), options.columns)
+    if table is not None or options.columns:
+        return table
+    # Only a guess, but it names no units, and so stands only if the velocities fit the positions.
+    table = delimited.split_headless(source, ("time", *STATE_NAMES), dated=True)
+    if table is not None:
+        warn(f"{source.name} has no header; took its columns for a time, a position and a velocity.")
+    return table
 
 
 def read_layout(source: Source, options: ReadOptions, wanted: Collection[str], expected: str) -> Layout:
@@ -164,21 +216,15 @@ def read_layout(source: Source, options: ReadOptions, wanted: Collection[str], e
 
     `expected` is the sentence that says what the file should have been, if it holds no such table.
     """
-    if cells.is_parquet(source):
-        table: Table | None = cells.read_parquet(source)
-    elif isinstance(source, cells.InMemory):
-        table = source.table
-    elif not source.text.strip():
-        raise InputError(f"{source.name} is empty.")
-    else:
-        table = delimited.split(source, _header_test(wanted, bool(options.columns)), options.columns)
+    table = _find_table(source, options, wanted)
     if table is None and options.columns:
         raise InputError(
             f"{source.name} has no line of {len(options.columns)} cells to match the `columns` "
             f"{', '.join(options.columns)}. Name every column, with 'skip' for one that is not needed."
         )
-    if table is None or not any(heading(name).role in wanted for name in table.names):
+    layout = None if table is None else Layout(table, options.frame and frame_argument(options.frame))
+    if layout is None or not any(role in layout for role in wanted):
         raise InputError(f"{source.name} is in no format that is known here. {expected}")
-    if not len(table):
+    if not len(layout.table):
         raise InputError(f"{source.name} has a header but no rows.")
-    return Layout(table)
+    return layout

@@ -1,6 +1,6 @@
 """Observations in CSV or Parquet: long (one row a scalar) or wide (one column a type)."""
 
-import difflib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simkit.core.arrays import Floats, Ints
+from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, located, suggest, warn
+from simkit.core.spelling import intended
 from simkit.core.text import Source
 from simkit.formats.options import ReadOptions, WriteOptions
-from simkit.formats.tabular import saving
-from simkit.formats.tabular.headings import heading, unit_factor
+from simkit.formats.tabular import axes, fixes, saving
+from simkit.formats.tabular.clocks import read_times
+from simkit.formats.tabular.headings import POSITIONS, UNITS, VELOCITIES, Heading
 from simkit.formats.tabular.layout import Layout, read_layout
+from simkit.formats.tabular.scalars import Scalars, read_long
 from simkit.measurements.link import PATHS
 from simkit.measurements.observables import TYPE_UNITS
 from simkit.measurements.observations import Observations, file_factors
@@ -24,48 +27,14 @@ _LINK = {
     "turnaround_ratio": ("turnaround_ratio", ""),
     "count_interval": ("count_interval_s", "s"),
 }
-_MEASUREMENTS = {*TYPE_UNITS, "value", "frequency", "received_frequency"}
+_MEASUREMENTS = {*TYPE_UNITS, "value", "frequency", "received_frequency"} - {*VELOCITIES}
+_FLAGS = ("fix", "status")
+_UNOBSERVED = VELOCITIES  # read and turned with the positions, but not handed on
 _EXPECTED = (
     "Observations are read from TDM, GMD, IOD, an ephemeris, or a table whose header names a time "
-    "(time, t_s, mjd, jd) and either type and value or measurements such as range_km. "
-    "For a table with no header, give `columns`."
+    "(time, t_s, mjd, jd, unix_time, gps_week and tow) and either type and value or measurements such as "
+    "range_km. For a table with no header, give `columns`."
 )
-# Table rows, types, values, sigmas and noise-free values, in the units of observations.csv.
-_Scalars = tuple[Ints, pd.Categorical, Floats, Floats, Floats | None]
-
-
-def _long(layout: Layout) -> _Scalars:
-    table, name = layout.table, layout.table.source.name
-    if "type" not in layout:
-        raise InputError(f"{name} has a value column but no type column. Add one.")
-    written = table.categories(layout.index["type"])
-    units = (
-        table.categories(layout.index["unit"])
-        if "unit" in layout
-        else pd.Categorical([""]).repeat(len(table))
-    )
-    codes, pairs = pd.factorize(written.codes.astype(np.int64) * len(units.categories) + units.codes)
-    kinds, factors = [], []
-    for code in range(len(pairs)):
-        row = int(np.argmax(codes == code))
-        kind, unit = heading(written[row])
-        with located(table.at(row)):
-            if kind not in TYPE_UNITS:
-                raise InputError(
-                    f"{written[row][:40]!r} is not a type. {suggest(written[row][:40], TYPE_UNITS)}"
-                )
-            own = units[row] or unit or layout.unit("value") or TYPE_UNITS[kind]
-            stated = [layout.unit(role) if role in layout else "" for role in ("value", "sigma", "truth")]
-            factors.append([unit_factor(given or own, TYPE_UNITS[kind]) for given in stated])
-        kinds.append(kind)
-    value, sigma, truth = np.array(factors)[codes].T
-    return (
-        np.arange(len(table)),
-        pd.Categorical(kinds).take(codes),
-        table.numbers(layout.index["value"], required=True) * value,
-        table.numbers(layout.index["sigma"]) * sigma if "sigma" in layout else np.full(len(table), np.nan),
-        table.numbers(layout.index["truth"]) * truth if "truth" in layout else None,
-    )
 
 
 def _received_role(layout: Layout) -> str | None:
@@ -98,30 +67,61 @@ def _doppler(layout: Layout, role: str, labels: dict[str, NDArray[Any]], options
     return shift
 
 
-def _wide(layout: Layout, labels: dict[str, NDArray[Any]], options: ReadOptions) -> _Scalars:
-    table = layout.table
-    measured = {role: layout.numbers(role, TYPE_UNITS[role]) for role in TYPE_UNITS if role in layout}
+def _sigma_role(layout: Layout, kind: str, kinds: Collection[str]) -> str | None:
+    """The column of a type's sigmas. A plain `sigma` serves a lone type, or the axes of a position."""
+    roles = [f"sigma {kind}"]
+    if kind in (*POSITIONS, *VELOCITIES):
+        roles.append("sigma position" if kind in POSITIONS else "sigma velocity")
+    if kind not in VELOCITIES and "sigma" in layout:
+        if len({*kinds} - {*VELOCITIES}) > 1 and not {*kinds} <= {*POSITIONS, *VELOCITIES}:
+            raise _misplaced(layout)
+        roles.append("sigma")
+    return next((role for role in roles if role in layout), None)
+
+
+def _misplaced(layout: Layout) -> InputError:
+    return InputError(
+        f"{layout.name}: a wide table names units and sigmas in its header, "
+        "as in range_km and sigma_range_m. Rename or remove the unit or sigma column."
+    )
+
+
+def _wide(layout: Layout, labels: dict[str, NDArray[Any]], options: ReadOptions) -> Scalars:
+    if "unit" in layout:
+        raise _misplaced(layout)
+    measured = {role: layout.numbers(role, unit) for role, unit in UNITS.items() if role in layout}
     if received := _received_role(layout):
         measured["doppler"] = _doppler(layout, received, labels, options)
-    if "unit" in layout or ("sigma" in layout and len(measured) > 1):
-        raise InputError(
-            f"{table.source.name}: a wide table names units and sigmas in its header, "
-            "as in range_km and sigma_range_m. Rename or remove the unit or sigma column."
-        )
-    sigmas = np.full((len(table), len(measured)), np.nan)
+    sigmas = np.full((len(layout.table), len(measured)), np.nan)
     for index, kind in enumerate(measured):
-        if role := next((role for role in (f"sigma {kind}", "sigma") if role in layout), None):
-            sigmas[:, index] = layout.numbers(role, TYPE_UNITS[kind])
-    unused = [
-        name
-        for name, (role, _) in zip(table.names, layout.headings, strict=True)
-        if role in ("", "vx", "vy", "vz")
-    ]
-    if unused:
-        warn(f"{table.source.name}: not read as measurements: {', '.join(map(repr, unused))}.")
+        if role := _sigma_role(layout, kind, measured):
+            sigmas[:, index] = layout.numbers(role, UNITS[kind])
     values = np.column_stack(list(measured.values()))
     rows, kinds = np.nonzero(~np.isnan(values))
-    return rows, pd.Categorical(list(measured)).take(kinds), values[rows, kinds], sigmas[rows, kinds], None
+    return Scalars(rows, pd.Categorical(list(measured)).take(kinds), values[rows, kinds], sigmas[rows, kinds])
+
+
+def _report_unread(layout: Layout, used: Collection[str]) -> None:
+    if "value" in layout:
+        unread = [found.role for found in layout.measured if found.role in _UNOBSERVED]
+    else:
+        unread = [
+            name
+            for name, found in zip(layout.table.names, layout.headings, strict=True)
+            if found.role in _UNOBSERVED or (_is_label(layout, found, used) and found.role not in _FLAGS)
+        ]
+    if unread:
+        warn(f"{layout.name}: not read as measurements: {', '.join(map(repr, unread))}.")
+
+
+def _is_label(layout: Layout, found: Heading, used: Collection[str]) -> bool:
+    """Whether a column is only carried along. `used` are the roles that gave the times."""
+    measured = found.role.removeprefix("sigma ") in (*UNITS, "position", "velocity")
+    if "value" in layout and found.role in UNITS:
+        return True
+    if found.secondary and found.role not in used and not (found.role == "second" and "year" in used):
+        return "value" in layout or not measured
+    return not found.role
 
 
 def _paths(layout: Layout) -> NDArray[Any]:
@@ -134,10 +134,10 @@ def _paths(layout: Layout) -> NDArray[Any]:
     return np.asarray(np.array(paths, object)[written.codes])
 
 
-def _labels(layout: Layout) -> dict[str, NDArray[Any]]:
+def _labels(layout: Layout, used: Collection[str]) -> dict[str, NDArray[Any]]:
     table, labels = layout.table, {}
-    for column, (role, _) in enumerate(layout.headings):
-        name = table.names[column]
+    for column, found in enumerate(layout.headings):
+        name, role = table.names[column], found.role
         if role == "path":
             labels["path"] = _paths(layout)
         elif role == "object":
@@ -149,13 +149,10 @@ def _labels(layout: Layout) -> dict[str, NDArray[Any]]:
                 raise InputError(
                     f"{table.at(int(np.argmax(wrong)), column)}: this must be positive or blank."
                 )
-        elif not role or ("value" in layout and role in TYPE_UNITS):
+        elif _is_label(layout, found, used):
             labels[name] = table.inferred(column)
-            for near in difflib.get_close_matches(name.lower(), ("site", "sigma", "path", "unit"), 1, 0.75):
-                if near not in layout:
-                    warn(
-                        f"{table.source.name}: column {name!r} is only carried along. Did you mean {near!r}?"
-                    )
+            if (near := intended(name, ("site", "sigma", "path", "unit"))) and near not in layout:
+                warn(f"{layout.name}: column {name!r} is only carried along. Did you mean {near!r}?")
     return labels
 
 
@@ -166,18 +163,18 @@ def measured_roles(source: Source, options: ReadOptions) -> set[str]:
 
 def read(source: Source, options: ReadOptions) -> Observations:
     """The observations in a table."""
-    layout = read_layout(source, options, _MEASUREMENTS, _EXPECTED)
-    table = layout.table
-    if (frame := layout.constant("frame", "GCRF")) not in ("GCRF", "ICRF"):
-        raise InputError(f"{source.name} is in the frame {frame[:20]!r}, but a table must be on GCRF axes.")
-    instants, epoch = layout.instants(options.epoch)
-    labels = _labels(layout)
-    rows, types, values, sigmas, truth = (
-        _long(layout) if "value" in layout else _wide(layout, labels, options)
-    )
-    if (sigmas <= 0).any():
-        place = table.at(rows[np.argmax(sigmas <= 0)])
+    layout = fixes.without_missing(read_layout(source, options, _MEASUREMENTS, _EXPECTED))
+    instants, epoch, clock = read_times(layout, options.epoch)
+    layout = fixes.with_units(layout, instants)
+    table, labels = layout.table, _labels(layout, clock)
+    scalars = read_long(layout) if "value" in layout else _wide(layout, labels, options)
+    if (wrong := (scalars.sigmas <= 0) & ~scalars.types.isin(_UNOBSERVED)).any():
+        place = table.at(scalars.rows[np.argmax(wrong)])
         raise InputError(f"{place}: a sigma must be positive. Leave it blank if it is unknown.")
+    scalars = axes.to_gcrf(layout, instants, scalars, options)
+    _report_unread(layout, clock)
+    rows, types, values, sigmas, truth = scalars.take(~scalars.types.isin(_UNOBSERVED))
+    types = types.remove_unused_categories()
     if "site" in layout:
         sites = table.categories(layout.index["site"]).take(rows)
     else:
@@ -187,7 +184,7 @@ def read(source: Source, options: ReadOptions) -> Observations:
         return Observations.build(
             instants[rows],
             sites.remove_unused_categories(),
-            types.remove_unused_categories(),
+            types,
             values * factor,
             sigmas * factor,
             truth=None if truth is None else truth * factor,
