@@ -197,6 +197,15 @@ class Table:
         return self.texts(column)
 
 
+def arrow_reader(data: bytes) -> Any:
+    """A reader of a copy that Arrow owns. Its threads abort Python if they free Python's bytes at exit."""
+    import pyarrow as pa
+
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    return pa.BufferReader(copy.getvalue())
+
+
 def is_parquet(source: Source) -> bool:
     """Whether the file is Parquet."""
     return source.data.startswith(b"PAR1") and b"\x00" in source.data[:4096]
@@ -208,7 +217,7 @@ def read_parquet(source: Source) -> Table:
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(source.data))
+        file = pq.ParquetFile(arrow_reader(source.data))
         if file.metadata.num_rows > limits.ROWS or file.metadata.num_columns > limits.COLUMNS:
             raise InputError(
                 f"{source.name} is over the limit of {limits.ROWS} rows or {limits.COLUMNS} columns."

@@ -13,7 +13,7 @@ from simkit.core.errors import InputError, warn
 from simkit.core.text import Source, untypeset
 from simkit.environment.time import written_fields
 from simkit.formats.tabular import spaced
-from simkit.formats.tabular.cells import Table
+from simkit.formats.tabular.cells import Table, arrow_reader
 from simkit.formats.tabular.headings import unit_of
 from simkit.formats.tabular.saving import unguard
 
@@ -111,7 +111,7 @@ def _split_regular(body: str, separator: str, names: list[str]) -> list[Any] | N
     keys = [str(index) for index in range(len(names))]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body.encode()),
+            arrow_reader(body.encode()),
             pyarrow.csv.ReadOptions(column_names=keys),
             pyarrow.csv.ParseOptions(delimiter=separator),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.string())),
