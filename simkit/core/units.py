@@ -61,6 +61,7 @@ def _named(name: str) -> Unit:
     raise InputError(f"{name!r} is not a known unit. {suggest(name if len(name) > 4 else '', _UNITS)}")
 
 
+@lru_cache(maxsize=256)
 def is_unit(text: str) -> bool:
     """Whether `parse_unit` takes `text`."""
     try:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simkit.core.errors import InputError, suggest, warn
+from simkit.core.parameters import STATE_NAMES
 from simkit.core.settings import path_argument, positive_argument, text_argument
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
@@ -162,7 +163,7 @@ def _completed(
             labels[label] = np.where(unstated & observations.types.isin(types), fact, column)
     sites = observations.sites
     if site:
-        nameless = (sites == "") & ~observations.types.isin(["x", "y", "z"])
+        nameless = (sites == "") & ~observations.types.isin(STATE_NAMES)
         sites = pd.Categorical(np.where(nameless, site, np.asarray(sites, object)))
     return dataclasses.replace(observations, sites=sites, labels=labels)
 

@@ -159,6 +159,7 @@ SAME = {
         for header in (
             "ecef_x_m,ecef_y_m,ecef_z_m,ecef_vx_mps,ecef_vy_mps,ecef_vz_mps",
             "X_ECEF_m,Y_ECEF_m,Z_ECEF_m,VX_ECEF_mps,VY_ECEF_mps,VZ_ECEF_mps",
+            "xecef,yecef,zecef",
             "ecefX,ecefY,ecefZ,ecefVX,ecefVY,ecefVZ",
             "Pos X ITRF [m],Pos Y ITRF [m],Pos Z ITRF [m],Vel X [m/s],Vel Y [m/s],Vel Z [m/s]",
             "gps_pos_wgs84_x,gps_pos_wgs84_y,gps_pos_wgs84_z",
@@ -191,6 +192,10 @@ SAME = {
             ("Sat.A1Gregorian", "01 Mar 2024 00:{k:02}:37.0343817"),
             ("# times are in GPS\ntime", "2024-03-01T00:{k:02}:18"),
             ("# Time scale: TAI\ntime", "2024-03-01T00:{k:02}:37"),
+            ("# frame=GCRF time_system=GPS\ntime", "2024-03-01T00:{k:02}:18"),
+            ("# Time system GPS\ntime", "2024-03-01T00:{k:02}:18"),
+            ("# frame: gcrf; time: gps\ntime", "2024-03-01T00:{k:02}:18"),
+            ("time,timescale", "2024-03-01T00:{k:02}:18,GPST"),
             ("Orbit of DEMO (TAI)\ntime", "2024-03-01T00:{k:02}:37"),
         )
     },
@@ -246,6 +251,21 @@ REFUSED = {
 def test_refusal_names_the_cause(saved, reason, read):
     with pytest.raises(simkit.InputError, match=reason):
         read(saved(REFUSED[reason]))
+
+
+def test_fixes_that_were_turned_are_not_turned_again(saved, tmp_path):
+    header = f"time,{XYZ},coordinate_system,coord_frame"
+    _, fixes = assert_the_orbit(saved(table(header, frame="ITRF", tail=",ECEF,ITRF")))
+    simkit.write_observations(fixes, tmp_path / "again.csv", "csv")
+    assert_the_orbit(tmp_path / "again.csv")
+
+
+def test_positions_serve_without_velocities_of_unknown_unit(saved, said):
+    path = saved(table(f"utc,{XYZ},vx,vy,vz", tail=",1,2,3"))
+    assert list(simkit.read_observations(path).types) == ["x", "y", "z"] * 4
+    assert "not read as measurements: 'vx', 'vy', 'vz'" in said[-1]
+    with pytest.raises(simkit.InputError, match="'vx': The unit is missing"):
+        simkit.read_ephemeris(path)
 
 
 def test_the_frame_option_serves_a_file_that_names_none(saved, said):

@@ -73,6 +73,7 @@ def frames_in(text: str, *, expected: bool) -> set[str]:
 
 def without_frame(name: str) -> tuple[str, str]:
     """A column's name less the frame in it, and that frame; "" if it names none."""
+    name = re.sub(r"(?i)^(v?[xyz])?(ecef|eci)(v?[xyz])?(?![a-z])", r"\1 \2 \3", name)
     if len(found := frames_in(name, expected=True)) != 1:
         return name, ""
     frame = found.pop()

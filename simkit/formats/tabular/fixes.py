@@ -110,6 +110,15 @@ def _speed_unit(layout: Layout, instants: Ints) -> str | None:
     return None
 
 
+def without_unclear_velocities(layout: Layout, instants: Ints) -> Layout:
+    """A wide table less velocities of unknown unit, if its positions have one and so can serve alone."""
+    bare = [role for role in VELOCITIES if role in layout and not layout.names_unit(role)]
+    if not bare or not all(layout.names_unit(role) for role in POSITIONS if role in layout):
+        return layout
+    whole = len(bare) == 3 and all(role in layout for role in POSITIONS)
+    return layout if whole and _speed_unit(layout, instants) else layout.without(VELOCITIES)
+
+
 def with_units(layout: Layout, instants: Ints) -> Layout:
     """A wide table with units for the states that name none, where only one of m and km makes an orbit."""
     taken: dict[str, str] = {}

@@ -83,6 +83,8 @@ _PATTERNS = (
     *((count, f"{count}{_SCALE}") for count in ("mjd", "jd")),
     ("mjd", "timemodjdate"),
     ("jd", "timejdate"),
+    ("frame", "(?:ref|reference|coord|coordinates?)(?:frame|sys|system)"),
+    ("time_scale", "time(?:scale|sys|system|standard)"),
     ("fix", "(?:gps|gnss|pos|position|nav)?(?:fix(?:type|mode|quality|ok|valid|flag)?|valid)"),
     ("status", "(?:gps|gnss|pos|position|nav|fix|sol|solution)?stat(?:us)?"),
 )

@@ -96,6 +96,13 @@ class Layout:
         named.headings = [found._replace(unit=units.get(found.role, found.unit)) for found in self.headings]
         return named
 
+    def without(self, roles: Collection[str]) -> Self:
+        """The layout with the columns in these roles as mere labels."""
+        rest = copy.copy(self)
+        rest.headings = [Heading("") if found.role in roles else found for found in self.headings]
+        rest.index = {role: column for role, column in self.index.items() if role not in roles}
+        return rest
+
     def _without_units(self, table: Table) -> Table:
         """The table with `1843.2 km` cut down to its number. The units are kept aside."""
         import pyarrow as pa

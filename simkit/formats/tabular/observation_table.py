@@ -119,7 +119,8 @@ def _is_label(layout: Layout, found: Heading, used: Collection[str]) -> bool:
     measured = found.role.removeprefix("sigma ") in (*UNITS, "position", "velocity")
     if "value" in layout and found.role in UNITS:
         return True
-    if found.secondary and found.role not in used and not (found.role == "second" and "year" in used):
+    consumed = (*used, "frame", "time_scale", *(["second"] if "year" in used else []))
+    if found.secondary and found.role not in consumed:
         return "value" in layout or not measured
     return not found.role
 
@@ -165,7 +166,7 @@ def read(source: Source, options: ReadOptions) -> Observations:
     """The observations in a table."""
     layout = fixes.without_missing(read_layout(source, options, _MEASUREMENTS, _EXPECTED))
     instants, epoch, clock = read_times(layout, options.epoch)
-    layout = fixes.with_units(layout, instants)
+    layout = fixes.with_units(fixes.without_unclear_velocities(layout, instants), instants)
     table, labels = layout.table, _labels(layout, clock)
     scalars = read_long(layout) if "value" in layout else _wide(layout, labels, options)
     if (wrong := (scalars.sigmas <= 0) & ~scalars.types.isin(_UNOBSERVED)).any():

@@ -61,5 +61,6 @@ def assign_roles(table: Table, frame: str | None) -> list[Heading]:
                 f"{table.source.name}: the columns {table.names[taken[role]]!r} and "
                 f"{table.names[column]!r} both give the {role}. Remove or rename one."
             )
-        headings[column] = Heading("")
+        # As a label, a second frame or time scale would come to describe rows that have been converted.
+        headings[column] = Heading("skip" if role in ("frame", "time_scale") else "")
     return headings

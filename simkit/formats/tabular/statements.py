@@ -19,7 +19,7 @@ from simkit.formats.tabular.headings import POSITIONS, UNITS, VELOCITIES, unit_o
 
 def _keyed(keys: str) -> re.Pattern[str]:
     """`key = value` or `key: value` at the start of any clause of a remark, or a row of two cells."""
-    clause = rf"(?:^|[,;|(]|\s\s)[\W_]{{0,20}}(?:{keys})[\s\"]*[:=]"
+    clause = rf"(?:^|[,;|(]|\s\s)[\W_]{{0,20}}(?:{keys})[\s\"]*[:=]|\s(?:{keys})="
     cells = rf"^[\W_]{{0,20}}(?:{keys})[ \"]*[,;\t](?=[^,;\t]*[,;\t]*$)"
     return re.compile(rf"(?:{clause}|{cells})[\s\",;']*([^\W\d][^,;|\"]*)", re.IGNORECASE)
 
@@ -35,7 +35,8 @@ _ZONE = _keyed(r"time[ _-]?zone")
 _SCALES = "|".join(SCALE_NAMES)
 _DATE = "(?:time|epoch|date|time ?tag|time ?stamp)"
 _TIMES_IN = re.compile(
-    rf"(?:^\W*{_DATE}|(?<![a-z]){_DATE}s)\s*(?:(?:are|is)\s+(?:given\s+)?(?:in\s|on\s)?|in\s|[:=(])"
+    rf"(?:(?:(?:^|[,;|])\W{{0,20}}{_DATE}|(?<![a-z]){_DATE}s)\s*"
+    r"(?:(?:are|is)\s+(?:given\s+)?(?:in\s|on\s)?|in\s|[:=(])|time[ _-]?(?:system|scale)\W+(?:is\s)?)"
     rf"\s*((?:{_SCALES})\b.{{0,8}})",
     re.IGNORECASE,
 )
