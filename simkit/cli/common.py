@@ -46,7 +46,7 @@ Formats = Annotated[
         "--format",
         metavar="LIST",
         help="Further formats, with commas between: parquet, oem, oem-xml, oem-gmat, opm, spk, stk, sp3; "
-        "for observations also tdm, tdm-xml, gmd.",
+        "for observations also tdm, tdm-xml, gmd, gnss.",
     ),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]

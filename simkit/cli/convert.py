@@ -45,7 +45,7 @@ def convert(
         typer.Option(
             "--to",
             "--format",
-            help="csv, parquet, tdm, tdm-xml, gmd, oem, oem-xml, oem-gmat, opm, spk, stk, sp3 or tle.",
+            help="csv, parquet, tdm, tdm-xml, gmd, gnss, oem, oem-xml, oem-gmat, opm, spk, stk, sp3 or tle.",
         ),
     ] = None,
     to_frame: Annotated[

@@ -95,12 +95,15 @@ class Ephemeris:
         return pd.DataFrame({"time": time.format_times(self.times), "t_s": self.t_s, **states})
 
 
-def concatenate(parts: Sequence[tuple[Ints, Floats]]) -> Ephemeris:
-    """One ephemeris from the instants and states of segments that follow each other without overlap."""
+def concatenate(parts: Sequence[tuple[Ints, Floats]], same: Floats | float = 0.0) -> Ephemeris:
+    """One ephemeris from the instants and states of segments that follow each other without overlap.
+
+    Segments that meet share a row if their states there differ by no more than `same`.
+    """
     instants, states, boundaries = [parts[0][0]], [parts[0][1]], []
     for (before, ending), (after, starting) in pairwise(parts):
         boundaries.append((int(before[-1]), int(after[0])))
-        shared = int(before[-1] == after[0] and not (abs(ending[-1] - starting[0]) > _SAME).any())
+        shared = int(before[-1] == after[0] and not (abs(ending[-1] - starting[0]) > same).any())
         instants.append(after[shared:])
         states.append(starting[shared:])
     return Ephemeris(np.concatenate(instants), np.concatenate(states), boundaries=tuple(boundaries))
@@ -126,7 +129,7 @@ def split_at_jumps(
         exact = time.since(epoch, instants)
         exact[[0, -1]] = np.nextafter(first, np.inf), last
         parts.append((instants, states_at(exact)))
-    whole = concatenate(parts)
+    whole = concatenate(parts, _SAME)
     impulses = np.flatnonzero(np.diff(whole.times) == 0)
     events = {*table.events, *(Event(instant, MANOEUVRE) for instant in whole.times[impulses].tolist())}
     return replace(

@@ -2,19 +2,25 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from simkit.core.compression import packed_if_named
 from simkit.core.errors import InputError, suggest
+from simkit.core.settings import path_argument, text_argument
 from simkit.core.text import Source
 from simkit.dynamics.ephemeris import Ephemeris
-from simkit.environment.frames import FRAMES
+from simkit.environment.dates import instant_argument
 from simkit.environment.orientation import IERS, Orientation
-from simkit.formats import cpf, horizons, segments, sp3, spk, starlink, states, stk, unread, velocities
-from simkit.formats.ccsds import oem, opm, parsing
+from simkit.formats import cpf, horizons, segments, sp3, spk, starlink, stk, unread, velocities
+from simkit.formats.arguments import read_options
+from simkit.formats.ccsds import oem, opm
 from simkit.formats.options import ReadOptions, WriteOptions
-from simkit.formats.tabular import cells, ephemeris_table, saving
+from simkit.formats.tabular import cells, ephemeris_table
+from simkit.formats.tabular.aliases import frame_argument
+from simkit.formats.tabular.dataframes import source_of
 
 Reader = Callable[[Source, ReadOptions], Ephemeris]
 
@@ -42,21 +48,14 @@ WRITERS: Mapping[str, Callable[[Ephemeris, Path, WriteOptions], None]] = {
     "stk": stk.write,
     "sp3": sp3.write,
 }
+_TABLES = ("csv", "parquet")
 WRITTEN_FRAMES = ("GCRF", "EME2000", "TEME", "ITRF")
 _ONLY_FRAME = {"oem-gmat": "EME2000", "spk": "GCRF", "sp3": "ITRF"}
-_TABLES = ("csv", "parquet")
 
 
 def reader_for(source: Source) -> Reader:
     """The reader that the content calls for; that of tables if no other format claims it."""
     return next((read for recognises, read in READERS if recognises(source)), ephemeris_table.read)
-
-
-def frame_named(given: str, known: Sequence[str] = FRAMES) -> str:
-    """Our name for the frame that a caller gives, which must be one of `known`."""
-    if not isinstance(given, str) or (frame := parsing.frame_name(given)) not in known:
-        raise InputError(f"The frame {given!r} is not supported here. {suggest('', known)}")
-    return str(frame)
 
 
 def read_states(source: Source, options: ReadOptions) -> Ephemeris:
@@ -72,46 +71,35 @@ def read_states(source: Source, options: ReadOptions) -> Ephemeris:
 
 
 def read_ephemeris(
-    path: str | Path,
+    path: str | Path | pd.DataFrame,
     *,
     object: str | None = None,
-    epoch: int | None = None,
+    epoch: Any = None,
     columns: Sequence[str] | None = None,
-    step: float = 60.0,
+    step: Any = 60.0,
     frame: str | None = None,
     orientation: Orientation = IERS,
 ) -> Ephemeris:
-    """The GCRF states in a file, whose format is recognised by its content. It may be a gzip.
+    """The GCRF states in a DataFrame, or in a file of any format, which may be a gzip.
 
     `object` picks one of several objects. `epoch` and `columns` serve a table with only elapsed times or no
     header. `step` is the spacing, in seconds, at which SPK segments that store no states are sampled.
     `frame` is that of a file which names none. `orientation` turns Earth-fixed states; pass
     `scenario.orientation` for a scenario's own.
     """
-    frame = None if frame is None else frame_named(frame)
-    options = ReadOptions(
+    options = read_options(
         object=object, epoch=epoch, columns=columns, step=step, frame=frame, orientation=orientation
     )
-    return read_states(Source(path), options)
-
-
-def _write_table_on_axes(ephemeris: Ephemeris, path: Path, format: str, options: WriteOptions) -> None:
-    """The columns of truth.csv in another frame than GCRF, which a further column names."""
-    states.report_lost_covariance(ephemeris, "A table")
-    table = states.on_axes(ephemeris, options).to_frame().assign(frame=options.frame)
-    if format == "csv":
-        saving.write_csv(table, path)
-    else:
-        saving.write_parquet(table, path, {"name": options.name, "frame": options.frame, "time_scale": "UTC"})
+    return read_states(source_of(path), options)
 
 
 def write_ephemeris(
-    ephemeris: Ephemeris,
+    ephemeris: Ephemeris | pd.DataFrame,
     path: str | Path,
     format: str,
     *,
     name: str = "",
-    created: int | None = None,
+    created: Any = None,
     naif_id: int = -999,
     frame: str | None = None,
     orientation: Orientation = IERS,
@@ -122,9 +110,16 @@ def write_ephemeris(
     the object's code in an SPK. `frame` is one of `WRITTEN_FRAMES`: by default GCRF, or the only one that the
     format allows. `orientation` turns states into ITRF. A path that ends in .gz is packed.
     """
+    if isinstance(ephemeris, pd.DataFrame):
+        ephemeris = read_ephemeris(ephemeris, orientation=orientation)
+    path, name, created = (
+        path_argument(path),
+        text_argument(name, "name"),
+        instant_argument(created, "created"),
+    )
     if not isinstance(ephemeris, Ephemeris):
         raise InputError(f"Expected an Ephemeris; got {type(ephemeris).__name__}. Try its `.ephemeris`.")
-    if format not in WRITERS:
+    if text_argument(format, "format") not in WRITERS:
         raise InputError(f"{format!r} is not an ephemeris format. {suggest(format, WRITERS)}")
     if not len(ephemeris):
         raise InputError(f"There are no states to write to {path}.")
@@ -132,7 +127,7 @@ def write_ephemeris(
         raise InputError(f"The format {format} needs times that increase. Sort the ephemeris.")
     if format not in _TABLES and not np.isfinite(ephemeris.states[:, :3]).all():
         raise InputError(f"The format {format} needs a position in every row. Drop the rows that have none.")
-    frame = _ONLY_FRAME.get(format, "GCRF") if frame is None else frame_named(frame, WRITTEN_FRAMES)
+    frame = _ONLY_FRAME.get(format, "GCRF") if frame is None else frame_argument(frame, WRITTEN_FRAMES)
     if _ONLY_FRAME.get(format, frame) != frame:
         raise InputError(
             f"The format {format} is written only in {_ONLY_FRAME[format]}. Write {frame} as oem or stk."
@@ -141,9 +136,6 @@ def write_ephemeris(
         name=name or ephemeris.name, created=created, naif_id=naif_id, frame=frame, orientation=orientation
     )
     if format in _TABLES:
-        segments.report_lost_structure(ephemeris, Path(path).name)
-    with packed_if_named(Path(path)) as plain:
-        if format in _TABLES and frame != "GCRF":
-            _write_table_on_axes(ephemeris, plain, format, options)
-        else:
-            WRITERS[format](ephemeris, plain, options)
+        segments.report_lost_structure(ephemeris, path.name)
+    with packed_if_named(path) as plain:
+        WRITERS[format](ephemeris, plain, options)

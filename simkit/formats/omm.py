@@ -99,7 +99,8 @@ def _designator(values: dict[str, str]) -> str:
     return "".join(launch.groups()) if launch else ""
 
 
-def _elements(values: dict[str, str]) -> MeanElements:
+def from_keywords(values: dict[str, str]) -> MeanElements:
+    """The element set that an OMM's keywords give."""
     for key, allowed in _ALLOWED.items():
         if values.get(key, allowed[0]).upper() not in allowed:
             raise ForeignTheoryError(
@@ -130,7 +131,7 @@ def _elements(values: dict[str, str]) -> MeanElements:
 def _entry(place: str, cells: dict[str, str]) -> MeanElements | Unusable:
     values = {key: value for key, value in cells.items() if value}
     try:
-        return _elements(values)
+        return from_keywords(values)
     except InputError as error:
         number = tle.catalogue_number(values.get("NORAD_CAT_ID", "").removesuffix(".0"))
         placed = type(error)(f"{place}: {error}")

@@ -27,6 +27,7 @@ class ReadOptions:
     turnaround_ratio: float | None = None
     round_trip: str | None = None
     frame: str | None = None  # of states whose file names none
+    velocities: bool = False  # read those of states as observations, though they have no sigmas
     step: float = 60.0
 
     def __post_init__(self) -> None:

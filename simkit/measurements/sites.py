@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import erfa
 import numpy as np
@@ -27,6 +27,12 @@ _LOWEST, _HIGHEST = -12e3, 100e3  # heights that can be a site's
 
 class Site(Settings):
     """A ground site, fixed in ITRF. Masks, limits and windows apply to simulation only."""
+
+    misplaced: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("altitude", "alt"), "The key is `height`, above the ellipsoid."),
+        "elevation": "Write `height` for the site's height, or `min_elevation` for its mask.",
+        **dict.fromkeys(("location", "position", "itrf"), "The key is `ecef`."),
+    }
 
     name: Name
     """As in the `site` column of observation files."""
@@ -69,6 +75,17 @@ class Site(Settings):
         if vertices:
             horizon_of(vertices)
         return vertices
+
+    @field_validator("ecef", mode="before")
+    @classmethod
+    def _of_a_location(cls, given: Any) -> Any:
+        """An `EarthLocation` arrives as a site of its own."""
+        return given["ecef"] if isinstance(given, dict) and given.keys() == {"name", "ecef"} else given
+
+    @field_validator("temperature", mode="before")
+    @classmethod
+    def _in_kelvin(cls, given: Any) -> Any:
+        return given.removesuffix("K") if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

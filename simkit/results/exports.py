@@ -18,7 +18,14 @@ from simkit.scenario.schema import Scenario
 
 _INTERPOLATED = ("oem", "oem-xml", "oem-gmat", "spk", "stk")
 _WITH_COVARIANCE = ("oem", "oem-xml", "opm")
-_SUFFIXES = {"tdm-xml": "tdm.xml", "oem-xml": "oem.xml", "oem-gmat": "gmat.oem", "spk": "bsp", "stk": "e"}
+_SUFFIXES = {
+    "tdm-xml": "tdm.xml",
+    "oem-xml": "oem.xml",
+    "oem-gmat": "gmat.oem",
+    "spk": "bsp",
+    "stk": "e",
+    "gnss": "gnss.csv",
+}
 
 
 def check_formats(formats: Sequence[str], *, with_observations: bool = True) -> tuple[str, ...]:
@@ -59,7 +66,9 @@ def export_observations(
 ) -> None:
     for name in (name for name in formats if name in observations.WRITERS):
         path = folder / f"observations.{_SUFFIXES.get(name, name)}"
-        observations.write_observations(table, path, name, name=scenario.name)
+        observations.write_observations(
+            table, path, name, name=scenario.name, orientation=scenario.orientation
+        )
 
 
 def site_table(scenario: Scenario) -> pd.DataFrame:

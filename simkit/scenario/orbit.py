@@ -106,8 +106,8 @@ class Orbit(Settings):
     """The frame of a state or elements, by default GCRF; or that of an ephemeris whose file names none."""
     epoch: Utc | None = None
     """Of a state or elements, before or after `start`; by default `start`."""
-    tle: tuple[str, ...] | InputFile | None = None
-    """A file of TLEs or OMMs, or a list of lines."""
+    tle: tuple[str, ...] | dict[str, str] | InputFile | None = None
+    """A file of TLEs or OMMs, a list of lines, or a table of an OMM's keywords."""
     ephemeris: InputFile | None = None
     """A file of states: OEM, OPM, SPK, SP3, STK, Horizons, CPF, Starlink or a table."""
     object: Name | None = None
@@ -122,6 +122,8 @@ class Orbit(Settings):
             given = given.strip().splitlines()
         if isinstance(given, list | tuple) and all(isinstance(line, str) for line in given):
             return tuple(given)
+        if isinstance(given, dict) and "MEAN_MOTION" in given:  # as a Satrec arrives
+            return {str(key): str(value) for key, value in given.items() if value not in (None, "")}
         if given is None:
             return None
         return TypeAdapter(InputFile).validate_python(given, context=info.context)

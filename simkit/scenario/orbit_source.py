@@ -12,7 +12,7 @@ from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
 from simkit.environment import frames, tables, time
 from simkit.environment.dates import elapsed, instant
-from simkit.formats import catalogue, ephemerides, tle
+from simkit.formats import catalogue, ephemerides, omm, tle
 from simkit.scenario.orbit import Orbit
 from simkit.scenario.schema import Scenario
 
@@ -74,6 +74,8 @@ class OrbitSource:
 
     def _read_elements(self) -> MeanElements:
         given = self.orbit.tle or ()
+        if isinstance(given, dict):
+            return catalogue.pick([omm.from_keywords(given)], self.orbit.object)
         found = (
             tle.parse_tles("\n".join(given), "the list")
             if isinstance(given, tuple)
