@@ -16,7 +16,7 @@ MANOEUVRE = "manoeuvre"
 
 _FEWEST_ROWS = 10
 _NEAR = 1e-3  # s; a row this near to a jump would only spoil the interpolation
-_SAME = np.repeat([1e-6, 1e-8], 3)  # m and m/s; states that differ by less differ only by rounding
+ROUNDING = np.repeat([1e-6, 1e-8], 3)  # m and m/s; states that differ by less differ only by rounding
 
 
 class Event(NamedTuple):
@@ -129,7 +129,7 @@ def split_at_jumps(
         exact = time.since(epoch, instants)
         exact[[0, -1]] = np.nextafter(first, np.inf), last
         parts.append((instants, states_at(exact)))
-    whole = concatenate(parts, _SAME)
+    whole = concatenate(parts, ROUNDING)
     impulses = np.flatnonzero(np.diff(whole.times) == 0)
     events = {*table.events, *(Event(instant, MANOEUVRE) for instant in whole.times[impulses].tolist())}
     return replace(

@@ -69,7 +69,9 @@ def _report_gaps(parts: Sequence[Part], source: str) -> None:
         warn(f"{source}: no segment covers {_span(*gaps[0])}{more}.")
 
 
-def join(parts: Sequence[Part], source: str, *, overlap_is_usual: bool = False) -> Ephemeris:
+def join(
+    parts: Sequence[Part], source: str, *, overlap_is_usual: bool = False, same: Floats | float = 0.0
+) -> Ephemeris:
     """One ephemeris from a file's segments. Where two overlap, the later in the file holds, as in SPICE."""
     if len(parts) > limits.SEGMENTS:
         raise InputError(f"{source} has over the limit of {limits.SEGMENTS} segments. Split it.")
@@ -89,7 +91,7 @@ def join(parts: Sequence[Part], source: str, *, overlap_is_usual: bool = False) 
             kept.append(cut(*hidden[-1], last, int(hidden[-1][0][-1])))
         shown[start:stop] = kept
     _report_gaps(shown, source)
-    return concatenate(shown)
+    return concatenate(shown, same)
 
 
 def event_notes(events: Iterable[Event]) -> list[str]:

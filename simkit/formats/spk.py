@@ -21,7 +21,7 @@ from simkit.core.constants import EARTH_MU
 from simkit.core.errors import InputError, warn
 from simkit.core.files import replacing
 from simkit.core.text import Source
-from simkit.dynamics.ephemeris import Ephemeris, split_at_jumps
+from simkit.dynamics.ephemeris import ROUNDING, Ephemeris, split_at_jumps
 from simkit.dynamics.interpolation import Interpolant
 from simkit.environment import time
 from simkit.environment.bodies import EARTH_ID, SPICE_LOCK, leap_seconds_loaded
@@ -37,6 +37,8 @@ _ITRF93 = 13000  # SPICE's code for that frame
 _ROUGH = 1.0  # m; an error at which it is worth looking for uneven steps and unmarked jumps
 _STEP_CHANGE = 4.0
 _MARGIN = 2  # float spacings by which a segment's ends move out, so that no rounding of them falls outside
+# The margins round the two copies of a shared row differently. Without this note both copies are read.
+_SHARED_ROWS = "Segments that meet in states equal to rounding share that state."
 
 
 class _Segment(NamedTuple):
@@ -143,6 +145,8 @@ def write(ephemeris: Ephemeris, path: Path, options: WriteOptions) -> None:
     plain = names.stand_ins([options.name], spaces=True)
     notes = ["Earth-centred J2000 (GCRF) states. Convert UTC with str2et.", *names.notes(plain)]
     notes += segments.event_notes(ephemeris.events)
+    if len(pieces) > 1:
+        notes.append(_SHARED_ROWS)
     worst = 0.0
     with _using_spice(path.name) as scratch:
         handle = spice.spkopn(str(scratch), "simkit", 0)
@@ -264,5 +268,6 @@ def read(source: Source, options: ReadOptions) -> Ephemeris:
         states.report_unused_frame(frame, options, source.name)
         gcrf = states.to_gcrf(frame, instants, vectors[rows], options.orientation)
         parts.append((instants, _slide(gcrf, -_ahead(ets[rows], instants))))
-    whole = segments.join(parts, source.name, overlap_is_usual=True)
+    same = ROUNDING if _SHARED_ROWS in comments else 0.0
+    whole = segments.join(parts, source.name, overlap_is_usual=True, same=same)
     return replace(whole, name=labels[body], events=tuple(segments.events_in(comments)))
