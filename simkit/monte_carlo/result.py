@@ -20,6 +20,7 @@ from simkit.parallel.store import Store, require_same_study
 from simkit.results.output import Contents, Result
 from simkit.scenario.manifest import manifest
 from simkit.scenario.schema import Scenario
+from simkit.scenario.sweep import as_cell
 
 MONTECARLO_FORMAT = 1
 RESULTS = ("montecarlo.json", "trials.parquet", "sweep.csv")
@@ -62,11 +63,6 @@ def read_trials(path: Path, columns: Sequence[str]) -> pd.DataFrame:
             return pq.ParquetFile(file).read(columns).select(columns).to_pandas()
     except (pa.ArrowException, KeyError) as error:
         raise InputError(f"{path} cannot be read: {str(error)[:200]}. Run the study again.") from None
-
-
-def _cell(value: Any) -> Any:
-    """A swept value for a table: a list or a table becomes text."""
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, list | tuple | dict) else value
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,7 +144,7 @@ class MonteCarlo(Result):
 
     def sweep_frame(self) -> pd.DataFrame:
         """The columns of sweep.csv, one row a case."""
-        return pd.DataFrame([{key: _cell(value) for key, value in row.items()} for row in self.sweep])
+        return pd.DataFrame([{key: as_cell(value) for key, value in row.items()} for row in self.sweep])
 
     def __repr__(self) -> str:
         cases = f"; {len(self.sweep)} cases" if self.sweep else ""
@@ -164,7 +160,7 @@ class MonteCarlo(Result):
         lengths = [key for key in wanted if any(math.isfinite(row[key]) for row in self.sweep)]
         rows = [
             [
-                *(str(_cell(row[key])) for key in keys),
+                *(str(as_cell(row[key])) for key in keys),
                 f"{row['converged']}/{row['trials']}",
                 f"{row['mean_nees']:.4g}",
                 "yes" if row["consistent"] else "NO",

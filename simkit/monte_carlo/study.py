@@ -1,7 +1,6 @@
 """Monte Carlo validation of an estimator: `simkit montecarlo`."""
 
 import dataclasses
-import itertools
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -10,7 +9,7 @@ from typing import Any
 
 from simkit.compiled.lanes import WIDTH
 from simkit.core.documents import write_json
-from simkit.core.errors import InputError, collect_warnings, located, warn
+from simkit.core.errors import collect_warnings, located, warn
 from simkit.monte_carlo import verdict
 from simkit.monte_carlo.result import RESULTS, MonteCarlo, batches
 from simkit.monte_carlo.scoring import Scorer
@@ -22,8 +21,8 @@ from simkit.parallel.workers import Workers, run_here
 from simkit.scenario.manifest import manifest
 from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
+from simkit.scenario.sweep import cases
 
-MOST_CASES = 1000
 _PART_SECONDS = 0.5  # long beside the cost of handing a part over, and little to lose or wait for
 _MOST_WARNINGS = 20
 
@@ -98,20 +97,15 @@ class _Study:
 
 def _cases(base: _Study) -> list[tuple[dict[str, Any], _Study]]:
     """Every combination of the swept values, with its study. Equal scenarios share one."""
-    scenario, sweep = base.scenario, base.scenario.montecarlo.sweep
-    if (count := math.prod(map(len, sweep.values()))) > MOST_CASES:
-        raise InputError(f"montecarlo.sweep: This makes {count} cases; the limit is {MOST_CASES}.")
-    studies = {fingerprint(base.manifest): base}
-    cases = []
-    for values in itertools.product(*sweep.values()) if sweep else ():
-        changes = dict(zip(sweep, values, strict=True))
-        label = ", ".join(f"{name} = {value!r}"[:100] for name, value in changes.items())
-        with located(f"In the sweep, with {label}"):
-            own = scenario.updated({**changes, "montecarlo.sweep": {}})
-            if (key := fingerprint(manifest(own, MonteCarlo.job, ()))) not in studies:
-                studies[key] = _Study(own, base.folder and base.folder / "sweep" / key[:12], label)
-        cases.append((changes, studies[key]))
-    return cases
+    studies, found = {fingerprint(base.manifest): base}, []
+    for case in cases(base.scenario, base.scenario.montecarlo.sweep):
+        with located(case.place):
+            if (key := fingerprint(manifest(case.scenario, MonteCarlo.job, ()))) not in studies:
+                studies[key] = _Study(
+                    case.scenario, base.folder and base.folder / "sweep" / key[:12], case.label
+                )
+        found.append((case.changes, studies[key]))
+    return found
 
 
 def _row(changes: Mapping[str, Any], case: MonteCarlo, folder: str) -> dict[str, Any]:
@@ -168,16 +162,16 @@ def montecarlo(
     scenario = with_options(scenario, keys | {"seed": seed, "estimate.method": method})
     with collect_warnings(), Workers(workers, scheduler) as pool:
         base = _Study(scenario, None if output is None else Path(output))
-        cases = _cases(base)
+        swept = _cases(base)
         results = {base: base.run(pool, "trials", progress)}
         rows = []
-        for number, (changes, study) in enumerate(cases, 1):
+        for number, (changes, study) in enumerate(swept, 1):
             if study not in results:
-                results[study] = study.finish(study.run(pool, f"case {number} of {len(cases)}", progress))
+                results[study] = study.finish(study.run(pool, f"case {number} of {len(swept)}", progress))
             place = study.folder.relative_to(base.folder).as_posix() if study.folder and base.folder else ""
             rows.append(_row(changes, results[study], place))
     raised = dict.fromkeys(message for result in results.values() for message in result.warnings)
-    members, said = tuple(results[study] for _, study in cases), results[base].verdict
+    members, said = tuple(results[study] for _, study in swept), results[base].verdict
     if members:
         sound = sum(case.consistent for case in members)
         said = [*said, f"That is the scenario as written. Of the sweep, {sound} of {len(rows)} cases pass."]

@@ -18,6 +18,8 @@ from contextlib import ExitStack
 from pathlib import Path, PurePath
 from typing import Any, Self
 
+import cloudpickle
+
 from simkit._version import __version__
 from simkit.core.errors import InputError
 
@@ -34,11 +36,16 @@ def _local_path(text: str) -> Path:
     return Path(text)
 
 
-class _Packer(pickle.Pickler):
-    """Sends paths as text, since no system can make another's kind of path. A worker never opens them."""
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """Sends lambdas and the functions of a script or a notebook whole.
+
+    Paths go as text, since no system can make another's kind of path.
+    """
 
     def reducer_override(self, value: Any) -> Any:
-        return (_local_path, (value.as_posix(),)) if isinstance(value, PurePath) else NotImplemented
+        if isinstance(value, PurePath):
+            return _local_path, (value.as_posix(),)
+        return super().reducer_override(value)
 
 
 def pack(value: Any) -> bytes:
