@@ -15,6 +15,8 @@ from simkit.jobs.passes import passes
 from simkit.jobs.run import run
 from simkit.jobs.simulate import propagate, simulate
 from simkit.measurements.observations import Observations
+from simkit.monte_carlo.handover import score, trials
+from simkit.monte_carlo.outside.command import Command
 from simkit.monte_carlo.replay import Replay, replay
 from simkit.monte_carlo.result import MonteCarlo
 from simkit.monte_carlo.study import montecarlo
@@ -28,6 +30,7 @@ from simkit.scenario.loading import load
 from simkit.scenario.schema import Scenario
 
 __all__ = [
+    "Command",
     "Dataset",
     "Ephemeris",
     "Estimate",
@@ -58,7 +61,9 @@ __all__ = [
     "read_observations",
     "replay",
     "run",
+    "score",
     "simulate",
+    "trials",
     "write_ephemeris",
     "write_observations",
 ]

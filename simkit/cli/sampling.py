@@ -1,9 +1,7 @@
-"""The commands that repeat a scenario: `montecarlo` and `dataset`."""
+"""The commands that repeat a scenario: `montecarlo`, its two steps `trials` and `score`, and `dataset`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,93 +14,70 @@ from simkit.cli.common import (
     Seed,
     finish,
     open_scenario,
-    output_folder,
-    toml_value,
+)
+from simkit.cli.options import (
+    Folder,
+    Predict,
+    Scheduler,
+    Sweep,
+    Trials,
+    Workers,
+    resumable,
+    study_folder,
+    sweep_option,
 )
 from simkit.cli.report import add_report
 from simkit.core.errors import InputError
 
 if TYPE_CHECKING:
-    from simkit.scenario.schema import Scenario
-
-INTERRUPTED = 130
-
-Folder = Annotated[
-    Path | None,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="DIR",
-        help="The folder for the results. The same command resumes an unfinished study there.",
-        show_default="out/NAME-COMMAND",
-    ),
-]
-Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="W", help="Local processes.", show_default="all cores")
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.", show_default=False),
-]
+    from simkit.monte_carlo.result import MonteCarlo
 
 
-def _folder(output: Path | None, scenario: "Scenario", suffix: str) -> Path:
-    return output or Path(f"{output_folder(None, scenario)}-{suffix}")
-
-
-@contextmanager
-def _resumable(folder: Path) -> Iterator[None]:
-    """Say, if the block is cut short, that finished work is kept."""
-    advice = f"What was finished is kept in {folder}; the same command resumes."
-    try:
-        yield
-    except KeyboardInterrupt:
-        typer.echo(f"Stopped. {advice}", err=True)
-        raise typer.Exit(INTERRUPTED) from None
-    except OSError as error:
-        if not (folder / "manifest.json").is_file():
-            raise
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Check the free space and the permissions. "
-            f"{advice}"
-        ) from None
-
-
-def _sweep(options: list[str]) -> dict[str, list[Any]]:
-    sweep = {}
-    for option in options:
-        key, equals, text = option.partition("=")
-        if not equals or not text.strip():
-            raise InputError(f"--sweep {option!r} has no values. Write it like 'time.duration=6 h,12 h,1 d'.")
-        values = toml_value(f"[{text}]")
-        sweep[key.strip()] = values if isinstance(values, list) else list(map(toml_value, text.split(",")))
-    return sweep
+def _show(result: "MonteCarlo", folder: Path, no_report: bool) -> None:
+    typer.echo(result.summary())
+    tables = {"sweep.csv": result.sweep, "estimators.csv": result.estimators}
+    names = ["montecarlo.json", "trials.parquet", *filter(tables.get, tables), "manifest.json"]
+    if not no_report:
+        names += add_report(folder)
+    typer.echo(f"\nWrote {', '.join(names)} to {folder}")
+    if not any(study.scored for study in (result, *result.compared.values())):
+        raise typer.Exit(NOT_CONVERGED)
 
 
 def montecarlo(
     scenario: ScenarioName,
     output: Folder = None,
-    trials: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="How many.", show_default="the scenario's, or 1000")
-    ] = None,
+    trials: Trials = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
     method: Method = None,
-    predict: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME", help="Also judge the orbit this long after the arc.", show_default=False
-        ),
-    ] = None,
-    sweep: Annotated[
+    estimator: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY=A,B,...",
-            help="Repeat the study for each value of a scenario key: --sweep 'tracking.range.sigma=1,5,25'.",
+            metavar="FILE.py:FUNCTION",
+            help="Judge this Python function. Repeat the option, or name a method, to compare several.",
             show_default=False,
         ),
     ] = None,
+    command: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="'PROGRAM ... {folder}'",
+            help="Judge this program, run with no shell on each trial's folder. It may be repeated too.",
+            show_default=False,
+        ),
+    ] = None,
+    time_limit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="Fail a trial on which a function or a program takes longer.",
+            show_default=False,
+        ),
+    ] = None,
+    predict: Predict = None,
+    sweep: Sweep = None,
     trial: Annotated[
         int | None,
         typer.Option(
@@ -122,34 +97,96 @@ def montecarlo(
     Exit status 3 means that no trial gave an estimate to judge. The verdict does not alter it.
     """
     from simkit.monte_carlo import study
+    from simkit.monte_carlo.outside.command import Command
     from simkit.monte_carlo.replay import replay
 
     loaded = open_scenario(scenario, changes)
+    chosen = [*(estimator or ()), *map(Command, command or ())] or None
     if trial is not None:
         if sweep:
             raise InputError("A trial belongs to one case of a sweep. Choose it with --set, not --sweep.")
-        finish(replay(loaded, trial, seed=seed, method=method), _folder(output, loaded, f"trial-{trial}"))
+        replayed = replay(loaded, trial, seed=seed, method=method, estimator=chosen, time_limit=time_limit)
+        finish(replayed, study_folder(output, loaded, f"trial-{trial}"))
         return
-    folder = _folder(output, loaded, "montecarlo")
-    with _resumable(folder):
+    folder = study_folder(output, loaded, "montecarlo")
+    with resumable(folder):
         result = study.montecarlo(
             loaded,
             trials,
+            estimator=chosen,
+            time_limit=time_limit,
             workers=workers,
             scheduler=scheduler,
             output=folder,
             seed=seed,
             method=method,
             predict=predict,
-            sweep=_sweep(sweep) if sweep else None,
+            sweep=sweep_option(sweep) if sweep else None,
         )
-    typer.echo(result.summary())
-    names = ["montecarlo.json", "trials.parquet", *(["sweep.csv"] if result.sweep else []), "manifest.json"]
-    if not no_report:
-        names += add_report(folder)
-    typer.echo(f"\nWrote {', '.join(names)} to {folder}")
-    if not result.scored:
-        raise typer.Exit(NOT_CONVERGED)
+    _show(result, folder, no_report)
+
+
+def trials(
+    scenario: ScenarioName,
+    output: Folder = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    sweep: Sweep = None,
+    changes: Changes = None,
+) -> None:
+    """Write a study's trials, for any program to answer.
+
+    Example: simkit trials montecarlo --trials 100 -o out/exam
+
+    The program adds estimate.opm, estimate.oem or estimate.json to each folder DIR/trials/K.
+    Then `simkit score DIR` judges it.
+    """
+    from simkit.monte_carlo import handover
+
+    loaded = open_scenario(scenario, changes)
+    folder = study_folder(output, loaded, "trials")
+    with resumable(folder):
+        written = handover.trials(
+            loaded, trials, output=folder, seed=seed, sweep=sweep_option(sweep) if sweep else None
+        )
+    places = " and ".join(str(folder / name) for name in ("trials", "sweep") if (folder / name).is_dir())
+    typer.echo(
+        f"Wrote {len(written)} trial folder(s) under {places}.\n"
+        f"Add estimate.opm, estimate.oem or estimate.json to each, and then run: simkit score {folder}"
+    )
+
+
+def score(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DIR...",
+            help="What `simkit trials` wrote. Several copies, each with its own answers, are compared.",
+            show_default=False,
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="OUT", help="The folder for the results.", show_default="DIR/score"
+        ),
+    ] = None,
+    predict: Predict = None,
+    workers: Workers = None,
+    no_report: NoReport = False,
+) -> None:
+    """Judge the answers to `simkit trials`.
+
+    Example: simkit score out/exam -o out/marks
+
+    It writes what `simkit montecarlo` does. A trial with no answer has failed.
+    """
+    from simkit.monte_carlo import handover
+
+    folder = output or folders[0] / "score"
+    with resumable(folder):
+        result = handover.score(folders, output=folder, predict=predict, workers=workers)
+    _show(result, folder, no_report)
 
 
 def dataset(
@@ -173,8 +210,8 @@ def dataset(
     from simkit.datasets import dataset as study
 
     loaded = open_scenario(scenario, changes)
-    folder = _folder(output, loaded, "dataset")
-    with _resumable(folder):
+    folder = study_folder(output, loaded, "dataset")
+    with resumable(folder):
         result = study.dataset(
             loaded, samples, workers=workers, scheduler=scheduler, output=folder, seed=seed
         )
@@ -182,4 +219,4 @@ def dataset(
     typer.echo(f"{result.summary()}\n\nWrote {', '.join(names)} to {folder}")
 
 
-COMMANDS = (montecarlo, dataset)
+COMMANDS = (montecarlo, trials, score, dataset)

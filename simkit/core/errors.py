@@ -17,6 +17,10 @@ class SimkitWarning(UserWarning):
     """The job ran, on an assumption or with a weakness that the user should know about."""
 
 
+class _Quiet(list[str]):
+    """Collects warnings that are not to be issued."""
+
+
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("simkit_warnings", default=())
 
 
@@ -35,15 +39,18 @@ def warn(message: str) -> None:
     for seen in collectors:
         if message not in seen:
             seen.append(message)
-    if not already_issued:
+    if not already_issued and not (collectors and isinstance(collectors[0], _Quiet)):
         warnings.warn(message, SimkitWarning, stacklevel=_first_level_outside())
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
-    """Yield a list that receives the text of each distinct warning issued inside the block."""
-    seen: list[str] = []
-    token = _collectors.set((*_collectors.get(), seen))
+def collect_warnings(*, quietly: bool = False) -> Iterator[list[str]]:
+    """Yield a list that receives the text of each distinct warning issued inside the block.
+
+    If `quietly`, they reach nothing but this list.
+    """
+    seen: list[str] = _Quiet() if quietly else []
+    token = _collectors.set((seen,) if quietly else (*_collectors.get(), seen))
     try:
         yield seen
     finally:

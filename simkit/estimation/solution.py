@@ -68,10 +68,15 @@ class Innovations(NamedTuple):
 class Solution:
     """The outcome of a fit of n parameters to m rows. Unless `converged`, it is only the point reached.
 
+    An estimator of your own may return `Solution(values, covariance, t_s=..., parameters=..., history=...,
+    innovations=...)`, or `Solution(converged=False, reason=...)`. Only the values are required.
+
     Attributes:
         values: (n,), at the start. A filter's are the smoothed ones.
         covariance: (n, n). It is not scaled by the residuals, takes no account of bounds, and is NaN if a
             failed fit left none.
+        t_s: for your own, the time at which the values hold, in seconds after the start.
+        parameters: for your own, the names of the values, if they are not those of the problem.
         reason: why the estimator stopped.
         method: the estimator that made it.
         recovered: whether it took a restart from another first guess, or another method.
@@ -85,13 +90,17 @@ class Solution:
         condition: least squares: the largest ratio of a sigma to what it would be with all else known.
         history: a filter's estimate from the data so far, at the start and then at each observation's time.
             Any Gauss-Markov accelerations follow the n parameters.
+            Your own may be `(t_s, values, covariances)`.
+        innovations: a filter's. Your own are an array (m,) of each over its sigma, with NaN if rejected.
         smoothed: the same from all the data.
         indefinite_at: the time at which a filter's covariance stopped being positive definite, if it did.
     """
 
-    values: Floats
-    covariance: Floats = field(repr=False)
+    values: Floats = field(default_factory=lambda: np.empty(0))
+    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)), repr=False)
     _: KW_ONLY
+    t_s: float = 0.0
+    parameters: tuple[str, ...] = ()
     converged: bool = True
     reason: str = ""
     stop: Stop = Stop.SETTLED

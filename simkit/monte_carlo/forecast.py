@@ -15,6 +15,7 @@ from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.estimation.covariance import map_covariance
 from simkit.estimation.filters.smoother_interpolation import estimates_at
 from simkit.estimation.filters.system import linear_step
+from simkit.estimation.solution import StateHistory
 from simkit.monte_carlo.trials import Experiment, Fitted
 from simkit.scenario.models import with_duration
 from simkit.scenario.orbit_source import OrbitSource
@@ -29,36 +30,64 @@ class Forecast:
         scenario = experiment.scenario
         if not experiment.has_state:
             raise InputError("montecarlo.predict: This needs position and velocity to be solved for.")
+        self._outside = bool(experiment.outside)
         self.t = scenario.time.duration + beyond
         longer = with_duration(scenario, self.t)
         self._truth = TruthModel(longer, (0.0, self.t))
         self._moves_orbit, self._noise = experiment.dispersion.moves_orbit, process_noise(scenario.estimate)
+        if experiment.outside and self._noise and self._noise.gauss_markov_sigma:
+            raise InputError(
+                "montecarlo.predict: An outside estimator's answer has no Gauss-Markov accelerations to "
+                "predict with. Remove gauss_markov_sigma from [estimate.process_noise]."
+            )
         propagator = ProblemBuilder(longer, (0.0, self.t), OrbitSource(longer)).first_guess().propagator
         nominal = experiment.nominal.problem
         uncertain = (*nominal.parameters, *(parameter.name for parameter in experiment.considered))
         names = (*STATE_NAMES, *(name for name in uncertain if name in propagator.parameters))
         self._dynamics = Dynamics(propagator, names, nominal.dynamics.held)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the uncertain parameters that move the orbit."""
+        return self._dynamics.names
+
+    def _start(self, fit: Fitted) -> tuple[Floats, Floats]:
+        """What moves the orbit. A parameter that an answer lacks is held at its first guess."""
+        names, joint = self._dynamics.names, fit.joint
+        known = fit.problem.dynamics.values(fit.problem.guess) | dict(
+            zip(joint.names, joint.values, strict=True)
+        )
+        own = [k for k, name in enumerate(names) if name in joint.names]
+        places, covariance = [joint.names.index(names[k]) for k in own], np.zeros((len(names), len(names)))
+        covariance[np.ix_(own, own)] = joint.covariance[np.ix_(places, places)]
+        return np.array([known[name] for name in names]), covariance
+
     def _mapped(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats]:
-        vectors, covariances = [], []
-        for joint in (fit.joint for fit in fits):
-            places = [joint.names.index(name) for name in self._dynamics.names]
-            vectors.append(joint.values[places])
-            covariances.append(joint.covariance[np.ix_(places, places)])
-        motion = self._dynamics.propagate_many(np.array(vectors), 0.0, np.array([self.t]), partials=True)
-        assert motion.sensitivities is not None
-        return motion.states[:, 0], map_covariance(np.array(covariances), motion.sensitivities[:, 0])
+        vectors, covariances = map(np.array, zip(*map(self._start, fits), strict=True))
+        states, mapped = np.empty((len(fits), 6)), np.empty((len(fits), 6, 6))
+        starts = np.array([fit.joint.t for fit in fits])
+        for start in np.unique(starts).tolist():
+            some = starts == start
+            motion = self._dynamics.propagate_many(vectors[some], start, np.array([self.t]), partials=True)
+            assert motion.sensitivities is not None
+            states[some] = motion.states[:, 0]
+            mapped[some] = map_covariance(covariances[some], motion.sensitivities[:, 0])
+        return states, mapped
 
     def _with_noise(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats]:
-        """Onward from each filter's last estimate."""
+        """Onward from the last estimate of each of our filters, or from an outside estimator's answer."""
         states, covariances = np.full((len(fits), 6), np.nan), np.full((len(fits), 6, 6), np.nan)
         for index, fit in enumerate(fits):
-            filtered, names = fit.solution.history, fit.problem.parameters
+            filtered, names, held = fit.solution.history, fit.problem.parameters, self._dynamics.held
+            if self._outside:
+                t, names, values, covariance = fit.joint
+                filtered = StateHistory(np.array([t]), values[None], covariance[None])
+                held = fit.problem.dynamics.values(fit.problem.guess)
             assert filtered
-            dynamics = Dynamics(self._dynamics.propagator, names, self._dynamics.held, strict=True)
+            dynamics = Dynamics(self._dynamics.propagator, names, held, strict=True)
             step = partial(linear_step, dynamics, self._noise, len(names))
             try:
-                _, ahead = estimates_at(np.array([self.t]), filtered, filtered, step)
+                _, ahead = estimates_at(np.maximum(self.t, filtered.t_s[:1]), filtered, filtered, step)
             except OrbitEndedError:
                 continue
             states[index], covariances[index] = ahead.values[0, :6], ahead.covariances[0, :6, :6]
@@ -74,5 +103,6 @@ class Forecast:
         truths = np.array(
             [path.states(self.t)[0] if isinstance(path, Trajectory) else np.full(6, np.nan) for path in paths]
         )
-        states, covariances = self._with_noise(fits) if self._noise else self._mapped(fits)
+        noisy = self._noise and fits[0].solution.covariance.size
+        states, covariances = self._with_noise(fits) if noisy else self._mapped(fits)
         return truths, states - truths, np.where(np.isnan(states)[..., None], np.nan, covariances)

@@ -11,32 +11,32 @@ import numpy as np
 from scipy.linalg import blas
 
 from simkit.estimation.linear import triangularize
+from simkit.estimation.solution import StateHistory
 from simkit.monte_carlo.trials import Fitted
 
 CHECKPOINTS = range(1, 11)
-COLUMNS = (
-    "mean_nis",
-    "innovation_correlation",
-    "whiteness",
-    *(f"arc_{kind}_{k}" for kind in ("t_s", "nees") for k in CHECKPOINTS),
-)
+# Columns, with their units.
+OF_INNOVATIONS = {"mean_nis": "", "innovation_correlation": "", "whiteness": ""}
+ALONG_ARC = {
+    f"arc_{kind}_{k}": unit
+    for kind, unit in (("t_s", "s"), ("nees", ""), ("error", "m"))
+    for k in CHECKPOINTS
+}
 
 
-def _along_arc(fit: Fitted, judged: Sequence[str]) -> list[float]:
-    """The times, then the NEES, just after the first update, the last, and others evenly counted between."""
-    history = fit.solution.history
-    assert history
-    first = np.searchsorted(history.t_s, fit.problem.t_s[0])
+def _along_arc(fit: Fitted, history: StateHistory, judged: Sequence[str]) -> list[float]:
+    """The times, the NEES and the position's error: after the first update, the last, and others between."""
+    first = min(int(np.searchsorted(history.t_s, fit.problem.t_s[0])), len(history.t_s) - 1)
     rows = np.linspace(first, len(history.t_s) - 1, len(CHECKPOINTS)).round().astype(int)
-    places = [fit.problem.parameters.index(name) for name in judged]
+    places = [fit.joint.names.index(name) for name in judged]
     truths = np.tile([fit.case.true_values[name] for name in judged], (len(rows), 1))
     truths[:, :6] = fit.case.trajectory.states(history.t_s[rows])
-    found: list[float] = history.t_s[rows].tolist()
-    for row, truth in zip(rows, truths, strict=True):
+    errors, found = history.values[rows][:, places] - truths, [math.nan] * len(rows)
+    for index, row in enumerate(rows if history.covariances.size else ()):
         # By square roots, since the covariance after one update can span more digits than a float has.
         upper = triangularize(history.root(row)[places].T)
-        found.append(np.square(blas.dtrsv(upper, history.values[row, places] - truth, trans=1)).sum())
-    return found
+        found[index] = np.square(blas.dtrsv(upper, errors[index], trans=1)).sum()
+    return [*history.t_s[rows], *found, *np.linalg.norm(errors[:, :3], axis=1)]
 
 
 def _whiteness(fit: Fitted) -> tuple[float, float]:
@@ -56,6 +56,11 @@ def _whiteness(fit: Fitted) -> tuple[float, float]:
     return correlation, products.sum() / math.sqrt(products @ products)
 
 
-def scores(fit: Fitted, judged: Sequence[str]) -> list[float]:
-    """The value of each of `COLUMNS`."""
-    return [fit.solution.mean_nis, *_whiteness(fit), *_along_arc(fit, judged)]
+def scores(fit: Fitted, judged: Sequence[str]) -> dict[str, float]:
+    """The columns of `OF_INNOVATIONS` and of `ALONG_ARC`, as far as the solution has what they need."""
+    found: dict[str, float] = {}
+    if fit.solution.innovations:
+        found |= zip(OF_INNOVATIONS, [fit.solution.mean_nis, *_whiteness(fit)], strict=True)
+    if fit.solution.history:
+        found |= zip(ALONG_ARC, _along_arc(fit, fit.solution.history, judged), strict=True)
+    return found

@@ -14,43 +14,40 @@ from simkit.core.arrays import Floats
 from simkit.core.documents import read_json, write_json
 from simkit.core.errors import InputError
 from simkit.core.files import replacing
-from simkit.core.printing import printable, table
+from simkit.core.printing import number, printable, table
 from simkit.formats.tabular.saving import write_csv
-from simkit.parallel.store import Store, require_same_study
+from simkit.monte_carlo.trial_table import INNER_COLUMNS, TrialTable
+from simkit.parallel.store import require_same_study
 from simkit.results.output import Contents, Result
 from simkit.scenario.manifest import manifest
 from simkit.scenario.schema import Scenario
 from simkit.scenario.sweep import as_cell
 
 MONTECARLO_FORMAT = 1
-RESULTS = ("montecarlo.json", "trials.parquet", "sweep.csv")
-_BATCH = 4096  # trials; fixed, so that sums and files do not depend on how the work was divided
+RESULTS = ("montecarlo.json", "trials.parquet", "sweep.csv", "estimators.csv")
+TIMES_DIFFER = (
+    "The estimators answer at different times, so their errors at the epoch are not alike. "
+    "A prediction brings them to one time."
+)
 
 Rows = list[dict[str, Any]]
 
 
-def batches(store: Store, count: int) -> Iterator[Any]:
-    """The first `count` trials, in order, as Arrow tables of equal length."""
-    import pyarrow as pa
+def study_manifest(scenario: Scenario, record: Mapping[str, Any] | None) -> dict[str, Any]:
+    """`record` describes an outside estimator."""
+    return manifest(scenario, "montecarlo", ()) | ({"estimator": dict(record)} if record else {})
 
-    held, reached = [], 0
-    for part, rows in store.read(".parts", [part for part in store.parts if part.start < count]):
-        if part.stop <= reached:
-            continue
-        assert part.start <= reached
-        held.append(rows[reached - part.start : count - part.start])
-        reached = min(part.stop, count)
-        while (size := sum(map(len, held))) >= _BATCH or (size and reached == count):
-            joined = pa.concat_tables(held)
-            yield joined[:_BATCH].combine_chunks()
-            held = [joined[_BATCH:]]
-    assert reached == count
+
+def in_words(consistent: bool | None) -> str:
+    """For a cell of a table."""
+    return {True: "yes", False: "NO", None: "no covariance"}[consistent]
 
 
 def read_study(path: Path, keys: Iterable[str] = ()) -> dict[str, Any]:
     """The content of a montecarlo.json, which must have these keys."""
     content = read_json(path, "a study", MONTECARLO_FORMAT, ("converged", *keys), "Run the study again.")
-    return {"scored": content["converged"]} | content  # earlier releases scored the trials that converged
+    # Earlier releases scored the trials that converged, of one estimator, which had a covariance.
+    return {"scored": content["converged"], "has_covariance": True, "estimators": []} | content
 
 
 def read_trials(path: Path, columns: Sequence[str]) -> pd.DataFrame:
@@ -65,11 +62,36 @@ def read_trials(path: Path, columns: Sequence[str]) -> pd.DataFrame:
         raise InputError(f"{path} cannot be read: {str(error)[:200]}. Run the study again.") from None
 
 
+def answer_times_differ(estimators: Rows) -> bool:
+    return len({round(row["answer_t_s"]) for row in estimators if row["converged"]}) > 1
+
+
+def _lines(sentences: Iterable[str]) -> str:
+    return "\n".join(map(printable, sentences))
+
+
+def _side_by_side(studies: Rows, keys: Sequence[str]) -> str:
+    wanted = ("position_rms_m", "position_sigma_m", "predicted_rms_m", "seconds_per_trial")
+    shown = [key for key in wanted if any(math.isfinite(row.get(key, math.nan)) for row in studies)]
+    rows = [
+        [
+            *(str(as_cell(row[key])) for key in keys),
+            f"{row['converged']}/{row['trials']}",
+            number(row["mean_nees"], 4),
+            in_words(row["consistent"]),
+            *(number(row[key], 4) for key in shown),
+        ]
+        for row in studies
+    ]
+    return table([*keys, "converged", "mean_nees", "consistent", *shown], rows, left=len(keys))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MonteCarlo(Result):
     """The verdict on an estimator. Its attributes are the keys of montecarlo.json; see docs/sampling.md.
 
     With a sweep they describe the scenario as it is written, and `cases` holds the result of each case.
+    With several estimators they describe the first, and `compared` holds the result of each by its name.
     """
 
     job = "montecarlo"
@@ -80,9 +102,13 @@ class MonteCarlo(Result):
     dof: int
     mean_nees: float
     nees_interval: list[float]
-    consistent: bool
+    consistent: bool | None
     verdict: list[str]
     method: str
+    estimator: str | None
+    has_covariance: bool
+    answer_t_s: float
+    unanswered: list[str]
     false_alarm: float
     convergence_rate: float
     coverage: Rows
@@ -105,24 +131,27 @@ class MonteCarlo(Result):
     failures: Rows
     trial_warnings: Rows
     sweep: Rows = dataclasses.field(default_factory=list)
+    estimators: Rows = dataclasses.field(default_factory=list)
     warnings: tuple[str, ...] = ()
     format: int = MONTECARLO_FORMAT
 
     scenario: Scenario
     cases: tuple["MonteCarlo", ...] = ()
-    store: Store
-    column_units: Mapping[str, str]
+    compared: Mapping[str, "MonteCarlo"] = dataclasses.field(default_factory=dict)
+    seconds_per_trial: float  # the median; it is not stored, so that equal studies give equal files
+    table: TrialTable
+    record: Mapping[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
         """The content of montecarlo.json."""
-        others = ("scenario", "cases", "store", "column_units")
+        others = ("scenario", "cases", "compared", "seconds_per_trial", "table", "record")
         keys = ["format", *(field.name for field in dataclasses.fields(self) if field.name not in others)]
         return {key: getattr(self, key) for key in keys}
 
     def _tables(self) -> Iterator[Any]:
-        notes = {"simkit.format": str(self.format), "units": json.dumps(dict(self.column_units))}
-        for batch in batches(self.store, self.trials):
-            yield batch.drop_columns("covariance").replace_schema_metadata(notes)
+        notes = {"simkit.format": str(self.format), "units": json.dumps(self.table.units)}
+        for batch in self.table:
+            yield batch.drop_columns(list(INNER_COLUMNS)).replace_schema_metadata(notes)
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of trials.parquet, one row a trial, in SI with angles in radians."""
@@ -146,31 +175,20 @@ class MonteCarlo(Result):
         """The columns of sweep.csv, one row a case."""
         return pd.DataFrame([{key: as_cell(value) for key, value in row.items()} for row in self.sweep])
 
+    def estimator_frame(self) -> pd.DataFrame:
+        """The columns of estimators.csv, one row for each of the estimators that were compared."""
+        return pd.DataFrame(self.estimators)
+
     def __repr__(self) -> str:
-        cases = f"; {len(self.sweep)} cases" if self.sweep else ""
+        judged = {True: "consistent", False: "NOT consistent", None: "no covariance"}[self.consistent]
+        more = f"; {len(self.sweep)} cases" if self.sweep else ""
+        more += f"; first of {len(self.estimators)} estimators" if self.estimators else ""
         return (
-            f"<MonteCarlo {self.scenario.name!r}: {'consistent' if self.consistent else 'NOT consistent'}, "
-            f"{self.converged} of {self.trials} converged, mean NEES {self.mean_nees:.4g} for {self.dof}"
-            f"{cases}>"
+            f"<MonteCarlo {self.scenario.name!r}: {judged}, {self.converged} of {self.trials} converged, "
+            f"mean NEES {self.mean_nees:.4g} for {self.dof}{more}>"
         )
 
-    def _sweep_table(self) -> str:
-        keys = list(self.scenario.montecarlo.sweep)
-        wanted = ("position_rms_m", "position_sigma_m", "predicted_rms_m")
-        lengths = [key for key in wanted if any(math.isfinite(row[key]) for row in self.sweep)]
-        rows = [
-            [
-                *(str(as_cell(row[key])) for key in keys),
-                f"{row['converged']}/{row['trials']}",
-                f"{row['mean_nees']:.4g}",
-                "yes" if row["consistent"] else "NO",
-                *(f"{row[key]:.4g}" for key in lengths),
-            ]
-            for row in self.sweep
-        ]
-        return table([*keys, "converged", "mean_nees", "consistent", *lengths], rows, left=len(keys))
-
-    def summary(self) -> str:
+    def _error_table(self) -> str:
         rows = [
             (
                 name,
@@ -183,16 +201,36 @@ class MonteCarlo(Result):
             if not name.endswith("_velocity")
         ]
         header = ["", "unit", "mean error", "RMS error", "RMS sigma", "ratio", "% in 1", "2", "3 sigma"]
-        lines = [f"{self.scenario.name}: {self.trials} trials of the {self.method} fit.", *self.verdict]
-        blocks = ["\n".join(map(printable, lines))]
-        blocks += [table(header, rows, left=2)] if rows else []
-        return "\n\n".join([*blocks, self._sweep_table()] if self.sweep else blocks)
+        shown = len(header) if self.has_covariance else 4
+        return table(header[:shown], [row[:shown] for row in rows], left=2) if rows else ""
+
+    def summary(self) -> str:
+        if self.estimators:
+            blocks = [
+                f"{self.scenario.name}: {len(self.compared)} estimators on the same {self.trials} trials."
+            ]
+            blocks.append(_side_by_side(self.estimators, ["estimator"]))
+            blocks += [TIMES_DIFFER] if answer_times_differ(self.estimators) else []
+            blocks += [_lines([f"{name}:", *study.verdict]) for name, study in self.compared.items()]
+        else:
+            what = repr(self.method) if self.estimator else f"the {self.method} fit"
+            blocks = [_lines([f"{self.scenario.name}: {self.trials} trials of {what}.", *self.verdict])]
+            blocks.append(self._error_table())
+        if self.sweep:
+            keys = ["estimator"] * bool(self.estimators) + list(self.scenario.montecarlo.sweep)
+            blocks.append(_side_by_side(self.sweep, keys))
+        return "\n\n".join(filter(None, blocks))
+
+    def options(self) -> dict[str, Any]:
+        return {"estimator": dict(self.record)} if self.record else {}
 
     def contents(self) -> Contents:
         yield "montecarlo.json", self.to_dict()
         yield "trials.parquet", self.to_frame()
         if self.sweep:
             yield "sweep.csv", self.sweep_frame()
+        if self.estimators:
+            yield "estimators.csv", self.estimator_frame()
 
     def write_files(self, folder: Path, formats: tuple[str, ...]) -> None:
         """The same as `contents`, but the trials are never all in memory."""
@@ -210,8 +248,10 @@ class MonteCarlo(Result):
                 writer.write_table(batch)
         if self.sweep:
             write_csv(self.sweep_frame(), folder / "sweep.csv")
+        if self.estimators:
+            write_csv(self.estimator_frame(), folder / "estimators.csv")
         write_json(folder / "montecarlo.json", self.to_dict())
 
     def save(self, folder: str | Path, formats: Iterable[str] = ("csv",)) -> list[str]:
-        require_same_study(Path(folder), manifest(self.scenario, self.job, ()), RESULTS)
+        require_same_study(Path(folder), study_manifest(self.scenario, self.record), RESULTS)
         return super().save(folder, formats)

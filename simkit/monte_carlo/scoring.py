@@ -1,7 +1,8 @@
 """From fitted trials to rows of trials.parquet: errors, sigmas, NEES, and errors on the RTN axes."""
 
+import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from simkit.compiled.lanes import WIDTH
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
+from simkit.determination.problem import Problem
 from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation.covariance import covariance_in_rtn, nees
 from simkit.estimation.filters.sequential import FILTERS, NONLINEAR_FILTERS
 from simkit.estimation.solution import Solution
 from simkit.monte_carlo import real_time
 from simkit.monte_carlo.forecast import Forecast
+from simkit.monte_carlo.outside.estimator import MOST_OUTPUT, Attempt
 from simkit.monte_carlo.trials import Experiment, Fitted, Trial
 from simkit.parallel.store import encode
 
@@ -23,6 +26,42 @@ RTN_AXES = tuple(
 )
 RTN_UNITS = ("m",) * 3 + ("m/s",) * 3
 _MOST_ROWS_TOGETHER = 200_000  # of observations, in the fits that run in lockstep
+
+
+class Form(NamedTuple):
+    """What an answer holds that can be judged. An outside estimator shows this only by answering."""
+
+    names: tuple[str, ...]
+    covariance: bool = True
+    history: bool = False
+    history_covariances: bool = False
+    innovations: bool = False
+
+    @classmethod
+    def of(cls, solution: Solution, names: tuple[str, ...]) -> "Form":
+        history = solution.history
+        return cls(
+            tuple(name for name in names if name in solution.parameters) if solution.parameters else names,
+            bool(solution.covariance.size),
+            history is not None,
+            history is not None and bool(history.covariances.size),
+            solution.innovations is not None,
+        )
+
+    @classmethod
+    def from_text(cls, text: str) -> "Form":
+        names, *flags = json.loads(text)
+        return cls(tuple(names), *flags)
+
+    @property
+    def text(self) -> str:
+        return json.dumps(self)
+
+    @property
+    def words(self) -> str:
+        parts = ("covariance", "history", "covariances in the history", "innovations")
+        held = [part for part, flag in zip(parts, self[1:], strict=True) if flag]
+        return ", ".join([f"{len(self.names)} parameters", *held])
 
 
 def _on_rtn_axes(states: Floats, errors: Floats, covariances: Floats) -> tuple[Floats, Floats]:
@@ -43,71 +82,103 @@ def _nees(errors: Floats, covariances: Floats) -> Floats:
         )
 
 
+def _errors(fits: Sequence[Fitted], names: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
+    """The true values of these parameters at the time of each estimate, their errors and covariances."""
+    truths, errors = np.empty((2, len(fits), len(names)))
+    covariances = np.empty((len(fits), len(names), len(names)))
+    for index, fit in enumerate(fits):
+        t, own, values, covariance = fit.joint
+        if own != names:
+            places = [own.index(name) for name in names]
+            values, covariance = values[places], covariance[np.ix_(places, places)]
+        truths[index] = [fit.case.true_values[name] for name in names]
+        if t:
+            truths[index, :6] = fit.case.trajectory.states(t)[0]
+        errors[index], covariances[index] = values - truths[index], covariance
+    return truths, errors, covariances
+
+
 class Scorer:
-    """Runs trials and tabulates them: the work that is handed to a worker."""
+    """Runs trials and tabulates them: the work that is handed to a worker.
+
+    Its table has the columns of `widest`, the most that the estimator could answer.
+    """
 
     def __init__(self, experiment: Experiment, fingerprint: str) -> None:
         self.experiment, self._fingerprint = experiment, fingerprint
         beyond = experiment.scenario.montecarlo.predict
         self.forecast = None if beyond is None else Forecast(experiment, beyond)
-        self.is_filter = experiment.scenario.estimate.method in FILTERS
-        # The stems of the columns that hold errors and sigmas, with the names and units of what they measure.
-        self.groups = {"": {parameter.name: parameter.si_unit for parameter in experiment.judged}}
-        for stem, wanted in (("epoch_", experiment.has_state), ("predicted_", self.forecast)):
-            if wanted:
-                self.groups[stem] = dict(zip(RTN_AXES, RTN_UNITS, strict=True))
+        self.is_filter = not experiment.outside and experiment.scenario.estimate.method in FILTERS
+        sequential = self.is_filter or bool(experiment.outside)
+        self.widest = Form(experiment.names, True, sequential, sequential, sequential)
 
-    @property
-    def units(self) -> dict[str, str]:
+    def groups(self, form: Form) -> dict[str, dict[str, str]]:
+        """The stems of the columns of errors and sigmas, with the names and units of what they measure."""
+        groups = {"": {p.name: p.si_unit for p in self.experiment.judged if p.name in form.names}}
+        for stem, wanted in (("epoch_", self.experiment.has_state), ("predicted_", self.forecast)):
+            if wanted:
+                groups[stem] = dict(zip(RTN_AXES, RTN_UNITS, strict=True))
+        return groups
+
+    def score_units(self, form: Form) -> dict[str, str]:
+        """The columns that score an answer of this form, beside `nees`, with their units."""
+        units = {"t_s": "s"} if self.experiment.outside else {}
+        units |= real_time.OF_INNOVATIONS if form.innovations else {}
+        units |= real_time.ALONG_ARC if form.history else {}
+        for stem, members in self.groups(form).items():
+            for kind in ("error", "sigma"):
+                units |= {f"{stem}{kind}_{name}": unit for name, unit in members.items()}
+        return units
+
+    def units(self, form: Form) -> dict[str, str]:
         """Of the columns that have one."""
-        times = {f"arc_t_s_{k}": "s" for k in real_time.CHECKPOINTS if self.is_filter}
         dispersed = [draw.parameter for draw in self.experiment.dispersion.draws]
-        return (
-            {
-                f"{stem}{kind}_{name}": unit
-                for stem, members in self.groups.items()
-                for kind in ("error", "sigma")
-                for name, unit in members.items()
-            }
-            | times
-            | {f"true_{parameter.name}": parameter.si_unit for parameter in dispersed}
-        )
+        return self.score_units(form) | {f"true_{p.name}": p.si_unit for p in dispersed}
 
     def __call__(self, numbers: range) -> dict[str, bytes]:
-        rows = len(self.experiment.nominal.rows)
-        together = WIDTH * (1 if self.is_filter else min(max(_MOST_ROWS_TOGETHER // rows // WIDTH, 1), 8))
-        batches = [
-            self.columns(self.experiment.prepare(numbers[first : first + together]))
-            for first in range(0, len(numbers), together)
-        ]
+        experiment, rows = self.experiment, len(self.experiment.nominal.rows)
+        together = WIDTH * (
+            1 if self.widest.history else min(max(_MOST_ROWS_TOGETHER // rows // WIDTH, 1), 8)
+        )
+        batches = []
+        with experiment.solving() as solve:
+            for first in range(0, len(numbers), together):
+                trials = experiment.prepare(numbers[first : first + together])
+                batches.append(self.columns(trials, solve(trials)))
         columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
         return {".parts": encode(columns, self._fingerprint, compact=False)}
 
-    def _describe(self, trial: Trial, solution: Solution | InputError) -> dict[str, Any]:
+    def _describe(self, trial: Trial, attempt: Attempt) -> dict[str, Any]:
         """The cells that say how a fit went."""
-        problem, reason = trial.problem, None
-        if isinstance(solution, InputError):
-            solution, reason = Solution(np.empty(0), np.empty((0, 0)), converged=False), str(solution)
+        problem, solution = trial.problem, attempt.solution
         residuals, rejected = solution.residuals, solution.rejected
-        return {
+        rms = (
+            problem.weighted_rms(residuals, rejected)
+            if isinstance(problem, Problem) and len(residuals)
+            else np.nan
+        )
+        cells = {
             "trial": trial.number,
             "converged": solution.converged,
             "nees": np.nan,
-            "method": solution.method or self.experiment.settings.method,
+            "method": solution.method or self.experiment.method,
             "recovered": solution.recovered,
             "iterations": len(solution.iterations),
-            "observations": len(residuals),
+            "observations": len(rejected),
             "rejected": np.count_nonzero(rejected),
-            "weighted_rms": np.nan
-            if reason or isinstance(problem, InputError)
-            else problem.weighted_rms(residuals, rejected),
-            "reason": reason or solution.reason,
+            "weighted_rms": rms,
+            "reason": solution.reason,
             "warnings": "\n".join(solution.warnings),
+            "form": "",
+            "seconds": attempt.seconds,
         }
+        if self.experiment.outside:
+            cells["output"] = "" if solution.converged else attempt.output[-MOST_OUTPUT:]
+        return cells
 
-    def _fitted(self, trial: Trial, solution: Solution | InputError) -> Fitted | None:
-        """An ekf or a ukf is scored however bad its result, and another method if it converged."""
-        if isinstance(solution, InputError) or isinstance(trial.problem, InputError) or not trial.case:
+    def _fitted(self, trial: Trial, solution: Solution) -> Fitted | None:
+        """Our ekf or ukf is scored however bad its result, and any other estimator if it converged."""
+        if isinstance(trial.problem, InputError) or not trial.case:
             return None
         finished = solution.method in NONLINEAR_FILTERS and np.isfinite(solution.values).all()
         if not (solution.converged or finished):
@@ -116,57 +187,57 @@ class Scorer:
             trial, trial.case, trial.problem, solution, self.experiment.joint(trial.problem, solution)
         )
 
-    def _errors(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats, Floats]:
-        """The true values of the parameters that are judged, their errors and their covariances."""
-        names = self.experiment.names
-        truths, errors = np.empty((2, len(fits), len(names)))
-        covariances = np.empty((len(fits), len(names), len(names)))
-        for index, fit in enumerate(fits):
-            _, own, values, covariance = fit.joint
-            if own != names:
-                places = [own.index(name) for name in names]
-                values, covariance = values[places], covariance[np.ix_(places, places)]
-            truths[index] = [fit.case.true_values[name] for name in names]
-            errors[index], covariances[index] = values - truths[index], covariance
-        return truths, errors, covariances
-
-    def columns(self, trials: Sequence[Trial]) -> dict[str, Any]:
-        """Fit these trials. `covariance` holds matrices; a trial that is not scored has NaN throughout."""
-        pairs = list(zip(trials, self.experiment.solve(trials), strict=True))
-        rows = [self._describe(*pair) for pair in pairs]
-        columns = {
-            name: np.array([row[name] for row in rows], object if isinstance(first, str) else None)
-            for name, first in rows[0].items()
-        }
-        fitted = {index: fit for index, pair in enumerate(pairs) if (fit := self._fitted(*pair))}
-        truths, errors, covariances = self._errors(list(fitted.values()))
-        columns["nees"][list(fitted)] = _nees(errors, covariances)
-        scored = np.isfinite(columns["nees"])
-        columns["reason"][columns["converged"] & ~scored] = "the covariance is not positive definite"
-        columns["converged"] &= scored
-        kept, fits = scored[list(fitted)], [fitted[index] for index in np.flatnonzero(scored).tolist()]
-        truths, errors, covariances = truths[kept], errors[kept], covariances[kept]
-
-        def spread(values: Floats) -> Floats:
-            whole = np.full((len(trials), *values.shape[1:]), np.nan)
-            whole[scored] = values
-            return whole
-
-        if self.is_filter:
-            scores = [real_time.scores(fit, self.experiment.names) for fit in fits]
-            columns |= zip(
-                real_time.COLUMNS, spread(np.reshape(scores, (-1, len(real_time.COLUMNS)))).T, strict=True
+    def _score(self, columns: dict[str, Any], form: Form, fitted: dict[int, Fitted]) -> None:
+        """Fill in the rows of some trials whose answers have one form."""
+        rows, fits = np.array(list(fitted)), list(fitted.values())
+        if not form.names:
+            columns["converged"][rows], columns["reason"][rows] = False, "none of its values has a true one"
+            return
+        truths, errors, covariances = _errors(fits, form.names)
+        if form.covariance:
+            columns["nees"][rows] = _nees(errors, covariances)
+            kept = np.isfinite(columns["nees"][rows])
+            lost = rows[~kept & columns["converged"][rows]]
+            columns["converged"][lost], columns["reason"][lost] = (
+                False,
+                "the covariance is not positive definite",
             )
+            fits = [fit for fit, sound in zip(fits, kept, strict=True) if sound]
+            rows, truths, errors, covariances = rows[kept], truths[kept], errors[kept], covariances[kept]
+        columns["form"][rows] = form.text
+        for row, fit in zip(rows.tolist(), fits, strict=True):
+            scores = {"t_s": fit.joint.t} if self.experiment.outside else {}
+            for name, value in (scores | real_time.scores(fit, form.names)).items():
+                columns[name][row] = value
         found = {"": (errors, np.sqrt(covariances.diagonal(axis1=1, axis2=2)))}
         if self.experiment.has_state:
             size = len(STATE_NAMES)
             found["epoch_"] = _on_rtn_axes(truths[:, :size], errors[:, :size], covariances[:, :size, :size])
         if self.forecast:
             found["predicted_"] = _on_rtn_axes(*self.forecast.follow(fits))
-        for stem, pair in found.items():
-            for kind, values in zip(("error", "sigma"), pair, strict=True):
-                labels = (f"{stem}{kind}_{name}" for name in self.groups[stem])
-                columns |= zip(labels, spread(values).T, strict=True)
+        for stem, members in self.groups(form).items():
+            for kind, values in zip(("error", "sigma"), found[stem], strict=True):
+                for name, column in zip(members, values.T, strict=True):
+                    columns[f"{stem}{kind}_{name}"][rows] = column
+        places = np.array([self.widest.names.index(name) for name in form.names])
+        columns["covariance"][np.ix_(rows, places, places)] = covariances
+
+    def columns(self, trials: Sequence[Trial], attempts: Sequence[Attempt]) -> dict[str, Any]:
+        """`covariance` holds matrices. A trial that is not scored has no `form`, and NaN throughout."""
+        pairs, names = list(zip(trials, attempts, strict=True)), self.widest.names
+        rows = [self._describe(*pair) for pair in pairs]
+        columns: dict[str, Any] = {
+            name: np.array([row[name] for row in rows], object if isinstance(first, str) else None)
+            for name, first in rows[0].items()
+        }
+        columns |= {name: np.full(len(trials), np.nan) for name in self.score_units(self.widest)}
         for name in (draw.parameter.name for draw in self.experiment.dispersion.draws):
             columns[f"true_{name}"] = np.array([trial.drawn[name] for trial in trials])
-        return columns | {"covariance": spread(covariances).reshape(len(trials), -1)}
+        columns["covariance"] = np.full((len(trials), len(names), len(names)), np.nan)
+        by_form: dict[Form, dict[int, Fitted]] = {}
+        for row, (trial, attempt) in enumerate(pairs):
+            if fit := self._fitted(trial, attempt.solution):
+                by_form.setdefault(Form.of(fit.solution, names), {})[row] = fit
+        for form, fitted in by_form.items():
+            self._score(columns, form, fitted)
+        return columns | {"covariance": columns["covariance"].reshape(len(trials), -1)}

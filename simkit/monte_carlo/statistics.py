@@ -7,17 +7,19 @@ and Navigation (2001), section 5.4. Bonferroni's inequality bounds the false ala
 import math
 import re
 from bisect import bisect_left
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.monte_carlo.real_time import CHECKPOINTS, COLUMNS
+from simkit.monte_carlo.real_time import ALONG_ARC, CHECKPOINTS, OF_INNOVATIONS
 
 SIGMAS = (1, 2, 3)
 EXPECTED_COVERAGE = tuple(math.erf(k / math.sqrt(2)) for k in SIGMAS)
 MOST_LISTED = 1000
+_ARC_ERRORS = {f"arc_error_{k}" for k in CHECKPOINTS}
 _NUMBER = re.compile(r"[-+]?\d[\d.:T-]*(e[-+]?\d+)?")
 
 
@@ -73,7 +75,14 @@ class _Errors:
 
     def add(self, errors: Floats, sigmas: Floats) -> None:
         scaled = errors / sigmas
-        terms = [errors, errors**2, sigmas**2, scaled, scaled**2, *(abs(scaled) <= k for k in SIGMAS)]
+        terms = [
+            errors,
+            errors**2,
+            sigmas**2,
+            scaled,
+            scaled**2,
+            *(np.heaviside(k - abs(scaled), 1) for k in SIGMAS),
+        ]
         self._sums += [term.sum(axis=0) for term in terms]
         self.count += len(errors)
 
@@ -106,7 +115,7 @@ class _Errors:
 
 
 class FilterTally:
-    """Sums over the columns of `simkit.monte_carlo.real_time`.
+    """Sums over those columns of `simkit.monte_carlo.real_time` that the trials have.
 
     `free` counts the parameters with no prior. A gate cuts off the tail of the innovations, so their size
     is not tested; and nothing is with consider parameters, of which a filter knows nothing as it runs.
@@ -114,55 +123,81 @@ class FilterTally:
 
     def __init__(self, free: int, *, gated: bool, considers: bool) -> None:
         self._free, self._gated, self._considers = free, gated, considers
-        self._sums, self._counts = np.zeros((2, len(COLUMNS)))
+        self._sums: defaultdict[str, float] = defaultdict(float)
+        self._counts: Counter[str] = Counter()
         self._nis, self._innovations = 0.0, 0
 
     def add(self, table: Any) -> None:
-        scores = np.array([table[name].to_numpy() for name in COLUMNS])
-        self._sums += np.nansum(scores, axis=1)
-        self._counts += np.count_nonzero(~np.isnan(scores), axis=1)
-        used = table["observations"].to_numpy() - table["rejected"].to_numpy()
-        self._innovations += int(used.sum())
-        self._nis += float(np.nansum(used * table["mean_nis"].to_numpy()))
+        for name in OF_INNOVATIONS | ALONG_ARC:
+            if name in table.column_names:
+                scores = table[name].to_numpy() ** (2 if name in _ARC_ERRORS else 1)
+                self._sums[name] += np.nansum(scores)
+                self._counts[name] += int(np.count_nonzero(~np.isnan(scores)))
+        if "mean_nis" in table.column_names:
+            rejected = table["rejected"].to_numpy()
+            used = table["observations"].to_numpy() - rejected
+            self._gated |= bool(rejected.any())
+            self._innovations += int(used.sum())
+            self._nis += float(np.nansum(used * table["mean_nis"].to_numpy()))
 
-    def statistics(self, dof: int, chance: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        """The keys of montecarlo.json that only a filter has, and its tests."""
-        with np.errstate(invalid="ignore"):
-            means = dict(zip(COLUMNS, (self._sums / self._counts).tolist(), strict=True))
-        counts, total = dict(zip(COLUMNS, self._counts.tolist(), strict=True)), max(self._innovations, 1)
-        count = counts["arc_t_s_1"]
+    def _mean(self, name: str) -> float:
+        return float(self._sums[name] / self._counts[name]) if self._counts[name] else math.nan
+
+    def _along_arc(self, count: int, dof: int, chance: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        rows = [
+            {
+                "t_s": self._mean(f"arc_t_s_{k}"),
+                "mean_nees": self._mean(f"arc_nees_{k}"),
+                "position_rms_m": math.sqrt(self._mean(f"arc_error_{k}")),
+            }
+            for k in CHECKPOINTS
+        ]
         low, high = (end / count for end in _chi_square_interval(count * dof, chance))
+        tests = []
+        for k, row in zip(CHECKPOINTS, rows, strict=True):
+            # A diffuse prior is wider than the true errors, until the data outweigh it.
+            least = 0.0 if self._free and k != CHECKPOINTS[-1] else low
+            tests.append(_test("along_arc", f"nees {k}", row["mean_nees"], least, high))
+        return {"along_arc": rows}, tests if self._counts["arc_nees_1"] else []
+
+    def _of_innovations(self, count: int, chance: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        total, tests = self._innovations, []
         found: dict[str, Any] = {
             "mean_nis": self._nis / total,
-            "innovation_correlation": means["innovation_correlation"],
-            "along_arc": [
-                {"t_s": means[f"arc_t_s_{k}"], "mean_nees": means[f"arc_nees_{k}"]} for k in CHECKPOINTS
-            ],
+            "innovation_correlation": self._mean("innovation_correlation"),
         }
-        if self._considers:
-            return found, []
-        tests = []
-        for k in CHECKPOINTS:  # a diffuse prior is wider than the true errors, until the data outweigh it
-            least = 0.0 if self._free and k != CHECKPOINTS[-1] else low
-            tests.append(_test("along_arc", f"nees {k}", means[f"arc_nees_{k}"], least, high))
-        if counts["whiteness"]:
-            reach = math.sqrt(2 * math.log(2 / chance) / counts["whiteness"])  # Hoeffding's inequality
-            tests.append(_test("whiteness", "innovations", means["whiteness"], -reach, reach))
-        if not self._gated:  # a diffuse prior takes up one degree of freedom for each parameter
+        if self._counts["whiteness"]:
+            reach = math.sqrt(2 * math.log(2 / chance) / self._counts["whiteness"])  # Hoeffding's inequality
+            tests.append(_test("whiteness", "innovations", self._mean("whiteness"), -reach, reach))
+        if not (self._gated or self._considers):
+            # A diffuse prior takes up one degree of freedom for each parameter.
             least = _chi_square_interval(max(total - count * self._free, 1), chance)[0]
             found["nis_interval"] = [least / total, _chi_square_interval(total, chance)[1] / total]
             tests.append(_test("mean", "nis", found["mean_nis"], *found["nis_interval"]))
         return found, tests
+
+    def statistics(self, count: int, dof: int, chance: float) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """The keys of montecarlo.json that only a filter has, and its tests, for `count` trials."""
+        arc, of_arc = self._along_arc(count, dof, chance) if self._counts["arc_t_s_1"] else ({}, [])
+        innovations, of_innovations = self._of_innovations(count, chance) if self._innovations else ({}, [])
+        return innovations | arc, [] if self._considers else of_arc + of_innovations
 
 
 class Tally:
     """Takes the rows of a study in batches, and keeps eight bytes of each.
 
     `groups` maps the stem of each set of error and sigma columns to the units of its quantities.
-    `filters` takes the columns that only a filter has.
+    `filters` takes the columns that only a filter has. With no `covariance` the errors are put to no test.
     """
 
-    def __init__(self, groups: Mapping[str, Mapping[str, str]], filters: FilterTally | None = None) -> None:
+    def __init__(
+        self,
+        groups: Mapping[str, Mapping[str, str]],
+        filters: FilterTally | None = None,
+        *,
+        covariance: bool = True,
+    ) -> None:
+        self._covariance = covariance
         self._errors = {stem: _Errors(units) for stem, units in groups.items()}
         self.dof, self._filters = len(groups[""]), filters
         self.trials = self.converged = self.scored = self.recovered = 0
@@ -186,7 +221,8 @@ class Tally:
                 self._warnings.add(number, message)
         self.converged += int(table["converged"].to_numpy().sum())
         self.recovered += int(table["recovered"].to_numpy().sum())
-        good = table.filter(np.isfinite(table["nees"].to_numpy()))
+        first = next(iter(self._errors[""].units))
+        good = table.filter(np.isfinite(table[f"error_{first}"].to_numpy()))
         if not len(good):
             return
         self.scored += len(good)
@@ -196,7 +232,7 @@ class Tally:
                 np.column_stack([good[f"{stem}{kind}_{name}"].to_numpy() for name in sums.units])
                 for kind in ("error", "sigma")
             )
-            known = np.isfinite(errors + sigmas).all(axis=1)
+            known = np.isfinite(errors + sigmas if self._covariance else errors).all(axis=1)
             sums.add(errors[known], sigmas[known])
             if not stem:
                 self._origin = errors.mean(axis=0) if self._origin is None else self._origin
@@ -236,7 +272,7 @@ class Tally:
         rows = {stem: sums.rows(chance) for stem, sums in self._errors.items()}
         mean, interval, tests = math.nan, unknown, []
         coverage: list[dict[str, Any]] = []
-        if count:
+        if count and self._covariance:
             mean = math.fsum(part.sum() for part in self._nees) / count
             interval = [end / count for end in _chi_square_interval(count * self.dof, false_alarm / 2)]
             distribution, coverage = self._nees_tests(chance)
@@ -244,7 +280,7 @@ class Tally:
             tests += [
                 _test("coverage", f"{c['sigmas']} sigma", c["observed"], *c["interval"]) for c in coverage
             ]
-        for stem, members in rows.items():
+        for stem, members in rows.items() if self._covariance else ():
             tests += [
                 _test(kind, stem + row["name"], row[kind], *row[f"{kind}_interval"])
                 for row in members
@@ -252,12 +288,13 @@ class Tally:
             ]
         of_filters: dict[str, Any] = {}
         if self._filters and count:
-            of_filters, more = self._filters.statistics(self.dof, chance)
+            of_filters, more = self._filters.statistics(count, self.dof, chance)
             tests += more
         predicted = self._errors["predicted_"].count if "predicted_" in self._errors else count
         with np.errstate(invalid="ignore", divide="ignore"):
             scatter = self._products - np.outer(self._shifted, self._shifted) / count
             formal, sample = self._formal / count, scatter / (count - 1)
+        passed = predicted == self.converged == self.trials and all(test["passed"] for test in tests)
         return {
             "trials": self.trials,
             "converged": self.converged,
@@ -266,8 +303,7 @@ class Tally:
             "dof": self.dof,
             "mean_nees": mean,
             "nees_interval": interval,
-            "consistent": predicted == self.converged == self.trials
-            and all(test["passed"] for test in tests),
+            "consistent": None if passed and not self._covariance else passed,
             "false_alarm": false_alarm,
             "convergence_rate": self.converged / self.trials,
             "coverage": coverage,

@@ -1,29 +1,35 @@
 """The trials of a Monte Carlo study: truth, noise, first guess and fit."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from simkit.core.arrays import Ints
 from simkit.core.errors import InputError, warn
-from simkit.core.parameters import PASS_KINDS
+from simkit.core.parameters import PASS_KINDS, STATE_NAMES
 from simkit.core.streams import Streams
 from simkit.determination import consider
 from simkit.determination.builder import ProblemBuilder, wanted_rows
 from simkit.determination.fitted_orbit import Snapshot
 from simkit.determination.problem import Problem
 from simkit.determination.solving import solve, solve_one
-from simkit.dynamics.trajectory import Trajectory
+from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
 from simkit.estimation.filters.sequential import NONLINEAR_FILTERS
 from simkit.estimation.prior import Prior
 from simkit.estimation.solution import Solution
+from simkit.monte_carlo.outside.estimator import Attempt, Outside, Solver, failure
+from simkit.monte_carlo.outside.handing import own_copy
 from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 from simkit.simulation.dispersion import Dispersion, true_orbits
 from simkit.simulation.schedule import Schedule
 from simkit.simulation.simulator import require_observations
+
+_ROUNDING = 1.0  # s, by which the time of an answer may lie outside the arc
 
 
 class TruthCase(NamedTuple):
@@ -54,11 +60,13 @@ def _alike(first: Schedule, second: Schedule) -> bool:
 class Experiment:
     """All that the trials of a scenario share. It can be pickled.
 
-    `judged` are the solved parameters that have a true value and mean the same in every trial.
+    `judged` are the solved parameters that have a true value and mean the same in every trial. An
+    `outside` estimator takes the place of the method in [estimate].
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.settings = scenario, scenario.estimate
+    def __init__(self, scenario: Scenario, outside: Outside | None = None) -> None:
+        self.scenario, self.settings, self.outside = scenario, scenario.estimate, outside
+        self.method = outside.name if outside else self.settings.method
         if self.settings.method in NONLINEAR_FILTERS:
             # One run is the filter's own result, and leaves recovery nothing to replace. The truth tests it.
             self.settings = self.settings.model_copy(update={"iterate": False})
@@ -85,11 +93,30 @@ class Experiment:
         self.names = tuple(parameter.name for parameter in self.judged)
         self.has_state = self.nominal.problem.layout.has_state
         known, _ = self._builder.parameters(self.nominal.problem.measurements, self._first_guess)
-        self.considered = consider.chosen(scenario.estimate, known, self.nominal.problem)
+        self.considered = {} if outside else consider.chosen(scenario.estimate, known, self.nominal.problem)
+        if outside:
+            self._warn_outside()
         if uneven and any(parameter.kind in PASS_KINDS for parameter in self.considered):
             raise InputError("[estimate.consider]: The passes differ between trials. Solve for their biases.")
         if scenario.estimate.initial == "iod":
             warn('Trials draw their first guess, so initial = "iod" is not used, and not tested.')
+
+    def _warn_outside(self) -> None:
+        problem, true = self.nominal.problem, self.nominal.true_values
+        if self.settings.consider:
+            warn("An outside estimator's covariance is judged as it is given, without [estimate.consider].")
+        drawn = {draw.parameter.name for draw in self.dispersion.draws}
+        guesses = zip(problem.parameters, problem.guess, problem.prior.constrained, strict=True)
+        given_away = [
+            name
+            for name, value, known in guesses
+            if name in STATE_NAMES and not known and name not in drawn and abs(value - true[name]) < 1e-6
+        ]
+        if given_away:
+            warn(
+                f"The first guess of {', '.join(given_away)} is the true value, which flatters an estimator. "
+                "Give a priori sigmas in [estimate.solve], a [dispersion], or estimate.offset."
+            )
 
     def _posed(self, schedule: Schedule) -> tuple[Ints, Problem]:
         table = schedule.noise_free
@@ -141,23 +168,56 @@ class Experiment:
             paths = true_orbits(self.dispersion.simulator.truth, drawn)
         return [self._trial(*each) for each in zip(streams, drawn, paths, strict=True)]
 
-    def solve(self, trials: Sequence[Trial]) -> list[Solution | InputError]:
-        """The estimator is handed the problems, and nothing else of the trials."""
-        problems = [trial.problem for trial in trials]
+    @contextmanager
+    def solving(self) -> Iterator[Callable[[Sequence[Trial]], list[Attempt]]]:
+        """Yield what fits trials. The estimator is handed the problems, and nothing else of the trials."""
+        if not self.outside:
+            yield self._by_our_method
+            return
+        with self.outside.running(self.scenario) as solver:
+            yield lambda trials: [_by_outside(solver, trial, self.scenario.time.duration) for trial in trials]
+
+    def _by_our_method(self, trials: Sequence[Trial]) -> list[Attempt]:
+        problems, began = [trial.problem for trial in trials], time.perf_counter()
         found = iter(solve([each for each in problems if isinstance(each, Problem)], self.settings))
-        return [next(found) if isinstance(each, Problem) else each for each in problems]
+        results = [next(found) if isinstance(each, Problem) else each for each in problems]
+        seconds = (time.perf_counter() - began) / len(trials)
+        return [
+            Attempt(failure(str(each)) if isinstance(each, InputError) else each, seconds) for each in results
+        ]
 
     def joint(self, problem: Problem, solution: Solution) -> Snapshot:
-        """A trial's estimate, followed by any consider parameters, with their joint covariance."""
-        if not self.considered:
-            return Snapshot(0.0, problem.parameters, solution.values, solution.covariance)
-        return consider.joint(
-            problem, solution, self.considered, consider.effect(problem, solution, self.considered)
-        )
+        """A trial's estimate, followed by any consider parameters, with their joint covariance or NaN."""
+        if self.considered:
+            effect = consider.effect(problem, solution, self.considered)
+            return consider.joint(problem, solution, self.considered, effect)
+        names = solution.parameters or problem.parameters
+        covariance = solution.covariance if solution.covariance.size else np.full((len(names),) * 2, np.nan)
+        return Snapshot(solution.t_s, names, solution.values, covariance)
 
     def validate(self) -> None:
-        """Fit the undispersed truth. This refuses a fit that cannot be posed, and compiles the kernels."""
-        solve_one(self.nominal.problem, self.settings)
+        """Try the undispersed truth. This refuses a fit that cannot be posed, and compiles the kernels."""
+        if self.outside:
+            self.outside.prepare(self.scenario, self.nominal.problem)
+        else:
+            solve_one(self.nominal.problem, self.settings)
+
+
+def _by_outside(solver: Solver, trial: Trial, duration: float) -> Attempt:
+    if isinstance(trial.problem, InputError) or not trial.case:
+        return Attempt(failure(str(trial.problem)), 0.0)
+    try:
+        problem = own_copy(trial.problem)
+    except OrbitEndedError as error:  # no TLE describes the first guess
+        return Attempt(failure(str(error)), 0.0)
+    attempt = solver(problem, trial.number)
+    solution, truth = attempt.solution, trial.case.trajectory
+    times = np.append(solution.history.t_s if solution.history else [], solution.t_s)
+    first, last = max(truth.first, -_ROUNDING), min(truth.last, duration + _ROUNDING)
+    if len(beyond := times[(times < first) | (times > last)]):
+        reason = f"it answered for {beyond[0]:.9g} s after the start, outside the arc of {duration:.9g} s"
+        return attempt._replace(solution=failure(reason))
+    return attempt
 
 
 class Fitted(NamedTuple):

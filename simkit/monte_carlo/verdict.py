@@ -45,6 +45,8 @@ def _faults(rows: list[dict[str, Any]], places: Mapping[str, str], lead: str) ->
 
 def _headline(found: Mapping[str, Any], passed: bool) -> str:
     trials = found["trials"]
+    if found["scored"] and not found["has_covariance"]:
+        return "The estimator gives no covariance, so only its accuracy is judged."
     if found["consistent"] and trials < _FEW_TRIALS:
         return f"No fault was found, but {trials} trial(s) are too few to vouch for the covariance."
     if found["consistent"]:
@@ -87,11 +89,13 @@ def _of_nis(mean: float, interval: list[float] | None) -> str:
     return f"The mean NIS is {mean:.4f}, {side} its interval of {interval[0]:.4f} to {interval[1]:.4f}."
 
 
-def _of_filter(found: Mapping[str, Any]) -> Iterator[str]:
-    yield _of_nis(found["mean_nis"], found.get("nis_interval"))
+def _along_arc(found: Mapping[str, Any]) -> Iterator[str]:
     tests = [test for test in found["tests"] if test["test"] == "along_arc"]
-    if not tests:
+    if found["considered"]:
         yield "The filter is not tested along the arc, where it knows nothing of the consider parameters."
+    elif not tests:
+        first, *_, last = (number(row["position_rms_m"]) for row in found["along_arc"])
+        yield f"Its history has no covariance. The RMS position error goes from {first} m to {last} m."
     elif failed := [pair for pair in zip(tests, found["along_arc"], strict=True) if not pair[0]["passed"]]:
         test, when = max(failed, key=lambda pair: abs(math.log(max(pair[0]["value"] / found["dof"], 1e-300))))
         yield (
@@ -101,6 +105,13 @@ def _of_filter(found: Mapping[str, Any]) -> Iterator[str]:
         )
     else:
         yield f"As it ran, the filter's error matched its own covariance at all {len(tests)} times tested."
+
+
+def _of_filter(found: Mapping[str, Any]) -> Iterator[str]:
+    if "mean_nis" in found:
+        yield _of_nis(found["mean_nis"], found.get("nis_interval"))
+    if "along_arc" in found:
+        yield from _along_arc(found)
     for test in found["tests"]:
         if test["test"] == "whiteness":
             yield (
@@ -122,10 +133,50 @@ def _of_failures(found: Mapping[str, Any]) -> Iterator[str]:
     else:
         yield f"{failed} trials failed, and are not in the statistics: {numbers}."
     yield from (counted(entry, trials).rstrip(".") + "." for entry in found["failures"][:_MOST_NAMED])
+    if found["estimator"]:
+        yield "What it printed in those trials is in the column `output` of trials.parquet."
+
+
+def _of_answers(found: Mapping[str, Any]) -> Iterator[str]:
+    """How an outside estimator's answers differ from the problem that it was set."""
+    if found["answer_t_s"]:
+        yield (
+            f"It answers {found['answer_t_s'] / 3600:.4g} h after the start, on average. Each answer is held "
+            "against the truth at its own time, which is what 'the epoch' means here."
+        )
+    if lacking := ", ".join(found["unanswered"]):
+        held = " A prediction holds that at its first guess, as if known." * bool(found["held_in_prediction"])
+        yield f"It gives no {lacking}, which is therefore not judged.{held}"
+
+
+def _of_accuracy(found: Mapping[str, Any]) -> Iterator[str]:
+    for key, lead in (("epoch_errors", "At the epoch"), ("predicted_errors", _predicted(found))):
+        if rows := found[key]:
+            position, velocity = (math.hypot(*(row["rms_error"] for row in rows[k : k + 3])) for k in (0, 3))
+            yield f"{lead}, the RMS error is {number(position)} m and {number(velocity)} m/s."
+
+
+def _predicted(found: Mapping[str, Any]) -> str:
+    return f"Predicted to {(found['predicted_t_s'] or 0) / 3600:.4g} h after the start"
+
+
+def _of_covariance(found: Mapping[str, Any]) -> Iterator[str]:
+    if found["considered"]:
+        yield f"The covariance judged is the one that considers {', '.join(found['considered'])}."
+    yield from _of_nees(found)
+    axes = _PLACES | {f"{axis}_velocity": f"in the {axis.replace('_', '-')} velocity" for axis in _PLACES}
+    parameters = {row["name"]: f"for {row['name']}" for row in found["errors"]}
+
+    def on_axes(rows: list[dict[str, Any]], lead: str) -> list[str]:
+        return [*_faults(rows, _PLACES, lead)] or [*_faults(rows, axes, lead)]
+
+    yield from on_axes(found["epoch_errors"], "At the epoch")
+    yield from _faults(found["errors"], parameters, "Among the parameters")
+    yield from on_axes(found["predicted_errors"], _predicted(found))
 
 
 def sentences(found: Mapping[str, Any], *, diffuse: bool) -> list[str]:
-    """The verdict first, and then its grounds. `diffuse` says that a filter had no full prior."""
+    """The verdict first, and then its grounds. `diffuse` says that a filter of ours had no full prior."""
     trials = found["trials"]
     said = [_headline(found, all(test["passed"] for test in found["tests"]))]
     if found["recovered"]:
@@ -139,24 +190,11 @@ def sentences(found: Mapping[str, Any], *, diffuse: bool) -> list[str]:
         said += _of_failures(found)
     if not found["scored"]:
         return said
-    if found["considered"]:
-        said.append(f"The covariance judged is the one that considers {', '.join(found['considered'])}.")
-    said += _of_nees(found)
-    axes = _PLACES | {f"{axis}_velocity": f"in the {axis.replace('_', '-')} velocity" for axis in _PLACES}
-    parameters = {row["name"]: f"for {row['name']}" for row in found["errors"]}
-
-    def on_axes(rows: list[dict[str, Any]], lead: str) -> list[str]:
-        return [*_faults(rows, _PLACES, lead)] or [*_faults(rows, axes, lead)]
-
-    said += on_axes(found["epoch_errors"], "At the epoch")
-    said += _faults(found["errors"], parameters, "Among the parameters")
-    if found["predicted_t_s"] is not None:
-        lead = f"Predicted to {found['predicted_t_s'] / 3600:.4g} h after the start"
-        said += on_axes(found["predicted_errors"], lead)
-        if found["unpredicted"]:
-            said.append(f"{found['unpredicted']} trials have no prediction: their orbits end too soon.")
-    if "mean_nis" in found:
-        said += _of_filter(found)
+    said += _of_answers(found)
+    said += _of_covariance(found) if found["has_covariance"] else _of_accuracy(found)
+    if found["unpredicted"]:
+        said.append(f"{found['unpredicted']} trials have no prediction: their orbits end too soon.")
+    said += _of_filter(found)
     if found["consistent"]:
         low, high = found["errors"][0]["ratio_interval"]
         said.append(

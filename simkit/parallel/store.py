@@ -32,6 +32,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         "the command": manifest["job"],
         **{f"the version of {name}": version for name, version in manifest["versions"].items()},
         **{f"the scenario's {key!r}": value for key, value in scenario.items()},
+        **({"the estimator": manifest["estimator"]} if manifest.get("estimator") else {}),
         "the content of an input file": manifest["inputs"],
         **{f"the model {name!r}": code for name, code in manifest.get("models", {}).items()},
     }

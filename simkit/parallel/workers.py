@@ -71,7 +71,7 @@ def run_here(work: Work, task: Any) -> Files:
         return work(task)
 
 
-def _start_process(parent: int) -> None:
+def follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:
@@ -131,7 +131,7 @@ class Workers:
         others = min(self.count, len(waiting)) - 1
         if self._pool is None:
             self._pool = ProcessPoolExecutor(
-                others, initializer=_start_process, initargs=(os.getpid(),), env=_ONE_THREAD
+                others, initializer=follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
             )
             self._stack.callback(self._pool.shutdown, kill_workers=True)
         packed = pack(work)

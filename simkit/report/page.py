@@ -41,6 +41,7 @@ _TRACKING: Parts = {
     "Sky plots": tracking.sky_plots,
     "Doppler curves": tracking.doppler_curves,
 }
+_ESTIMATORS: Parts = {"Side by side": trials.estimators, "Table": tables.estimators}
 _SWEEP: Parts = {"Accuracy and consistency": trials.sweep, "Cases": tables.sweep}
 _TRIALS: Parts = {
     "NEES": trials.nees,
@@ -63,7 +64,9 @@ _LAYOUTS = {
         ("run", "estimate", "trial"),
         Layout(verdict.judge_fit, {"Fit": _FIT, "Orbit": _ORBIT, "Tracking": _TRACKING}),
     ),
-    "montecarlo": Layout(verdict.judge_study, {"Sweep": _SWEEP, "Trials": _TRIALS}),
+    "montecarlo": Layout(
+        verdict.judge_study, {"Estimators": _ESTIMATORS, "Sweep": _SWEEP, "Trials": _TRIALS}
+    ),
 }
 
 

@@ -29,10 +29,17 @@ def with_statistics(saved: Saved) -> dict[str, Any]:
     return study
 
 
+def with_covariance(saved: Saved) -> dict[str, Any]:
+    study = with_statistics(saved)
+    if not study["has_covariance"]:
+        raise LeftOut("The estimator gives no covariance.")
+    return study
+
+
 def trial_columns(saved: Saved, names: Sequence[str]) -> Floats:
     """Some columns (k, n) of trials.parquet, for the trials that were scored."""
-    table = saved.content("trials.parquet", partial(result.read_trials, columns=list({"nees", *names})))
-    return np.asarray(table.dropna(subset="nees")[list(names)].to_numpy().T)
+    table = saved.content("trials.parquet", partial(result.read_trials, columns=list(names)))
+    return np.asarray(table[list(names)].dropna().to_numpy().T)
 
 
 def error_rows(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -47,4 +54,12 @@ def sweep_cases(saved: Saved) -> tuple[list[str], list[dict[str, Any]]]:
     """The keys that were swept, and a row for each case."""
     if not (cases := read_study(saved)["sweep"]):
         raise NotApplicable("This study has no sweep. Add one with --sweep.")
-    return list(saved.scenario["montecarlo"]["sweep"]), cases
+    return ["estimator"] * bool(read_study(saved)["estimators"]) + list(
+        saved.scenario["montecarlo"]["sweep"]
+    ), cases
+
+
+def estimator_rows(saved: Saved) -> list[dict[str, Any]]:
+    if not (rows := read_study(saved)["estimators"]):
+        raise NotApplicable("This study has one estimator. Name several to compare them.")
+    return list(rows)

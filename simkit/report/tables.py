@@ -7,9 +7,10 @@ import numpy as np
 
 from simkit.core.printing import beside_sigma, number, ratio, site_name
 from simkit.measurements.observables import TYPE_UNITS
+from simkit.monte_carlo.result import in_words
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
-from simkit.report.study import error_rows, sweep_cases, with_statistics
+from simkit.report.study import error_rows, estimator_rows, sweep_cases, with_statistics
 
 MOST_ROWS = 200
 
@@ -77,7 +78,7 @@ def trial_errors(saved: Saved) -> TextTable:
             name,
             row["unit"],
             *(_cell(row[key]) for key in ("mean_error", "rms_error", "rms_sigma")),
-            *(f"{100 * share:.1f}" for share in row["coverage"]),
+            *("-" if share is None else f"{100 * share:.1f}" for share in row["coverage"]),
         )
         for name, row in error_rows(with_statistics(saved)).items()
     ]
@@ -94,7 +95,7 @@ def sweep(saved: Saved) -> TextTable:
             *(str(case[key]) for key in keys),
             f"{case['converged']:,} of {case['trials']:,}",
             *(_cell(case[key]) for key in ("mean_nees", "position_rms_m", "position_sigma_m")),
-            "yes" if case["consistent"] else "NO",
+            in_words(case["consistent"]),
         )
         for case in cases
     ]
@@ -102,3 +103,28 @@ def sweep(saved: Saved) -> TextTable:
     return TextTable(
         "A case is consistent if all of its trials converged and every test passed.", header, rows, len(keys)
     )
+
+
+def estimators(saved: Saved) -> TextTable:
+    studies = estimator_rows(saved)
+    columns = {
+        "dof": "parameters",
+        "mean_nees": "mean NEES",
+        "answer_t_s": "answers at (s)",
+        "position_rms_m": "position RMS (m)",
+        "position_sigma_m": "sigma (m)",
+        "predicted_rms_m": "predicted RMS (m)",
+        "seconds_per_trial": "time (s)",
+    }
+    columns = {key: title for key, title in columns.items() if any(study[key] for study in studies)}
+    rows = [
+        (
+            study["estimator"],
+            in_words(study["consistent"]),
+            f"{study['failed']:,} of {study['trials']:,}",
+            *(_cell(study[key]) for key in columns),
+        )
+        for study in studies
+    ]
+    caption = "estimators.csv names each estimator's own folder, of which `simkit report` makes a page."
+    return TextTable(caption, ["estimator", "consistent", "failed", *columns.values()], rows, 2)

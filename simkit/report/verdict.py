@@ -1,7 +1,7 @@
 """What a job comes to, in plain words."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from simkit.report.saved import Saved
 from simkit.report.study import read_study
 from simkit.results import findings as checks
 from simkit.results.findings import Finding, Level
+
+_LEVELS: dict[bool | None, Level] = {True: "good", False: "bad", None: "plain"}  # by `consistent`
 
 
 class Verdict(NamedTuple):
@@ -80,26 +82,36 @@ def describe_simulation(saved: Saved) -> Verdict:
     )
 
 
+def _passing(studies: list[dict[str, Any]]) -> int:
+    return sum(bool(study["consistent"]) for study in studies)
+
+
 def judge_study(saved: Saved) -> Verdict:
-    """The study's own verdict. That of a sweep leads with its cases, which the one on top does not cover."""
+    """The study's own verdict. One of several estimators or cases leads with them all."""
     study = read_study(saved)
     headline, *grounds = study["verdict"]
-    passed = [case["consistent"] for case in (study, *study["sweep"])]
-    level: Level = "doubtful" if any(passed) else "bad"
-    if all(passed) and not saved.manifest["warnings"]:
-        level = "good"
+    cases, estimators = study["sweep"], study["estimators"]
+    passed = [each["consistent"] for each in (study, *cases, *estimators)]
+    level: Level = "bad" if all(each is False for each in passed) else "doubtful"
+    if False not in passed and not saved.manifest["warnings"]:
+        level = "good" if all(passed) else "plain"
+    if study.get("estimator"):
+        grounds.insert(0, f"The estimator is {study['method']!r}, which is not simkit's own.")
     findings = [Finding("plain", text) for text in grounds]
-    if not (cases := study["sweep"]):
+    if estimators:
+        whole = (
+            f"The covariance passed every test for {_passing(estimators)} of {len(estimators)} estimators."
+        )
+        subject = repr(estimators[0]["estimator"])
+    elif cases and study["has_covariance"]:
+        whole = (
+            f"The covariance passed every test in {_passing(cases):,} of the sweep's {len(cases):,} cases."
+        )
+        subject = "the scenario as written"
+    else:
         return Verdict(level, headline, findings)
-    return Verdict(
-        level,
-        f"The covariance passed every test in {sum(passed[1:]):,} of the sweep's {len(cases):,} cases.",
-        [
-            Finding(
-                "plain",
-                "The rest of this box, and the part headed Trials, are about the scenario as written.",
-            ),
-            Finding("plain", headline),
-            *findings,
-        ],
-    )
+    each = [
+        Finding(_LEVELS[row["consistent"]], f"{row['estimator']}: {row['verdict']}") for row in estimators
+    ]
+    scope = f"The rest of this box, and the part headed Trials, are about {subject}."
+    return Verdict(level, whole, [*each, Finding("plain", scope), Finding("plain", headline), *findings])

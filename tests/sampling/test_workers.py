@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import io
 import json
 import os
 import pickle
@@ -13,6 +14,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import simkit
@@ -162,7 +164,10 @@ def test_a_trial_needs_no_input_file_no_astropy_and_no_spice(tmp_path):
     )
     run = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(work), capture_output=True)
     assert run.returncode == 0, run.stderr.decode()
-    assert run.stdout == work(range(8))[".parts"]
+    there, here = (pd.read_parquet(io.BytesIO(part)) for part in (run.stdout, work(range(8))[".parts"]))
+    pd.testing.assert_frame_equal(
+        there.drop(columns="seconds"), here.drop(columns="seconds"), check_exact=True
+    )
 
 
 @contextlib.contextmanager

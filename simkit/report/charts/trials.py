@@ -8,6 +8,7 @@ from scipy.special import chdtr, chdtri
 
 from simkit.core.arrays import Floats
 from simkit.core.printing import number
+from simkit.monte_carlo.result import TIMES_DIFFER, answer_times_differ
 from simkit.report.chart import (
     BLUE,
     GREY,
@@ -29,7 +30,14 @@ from simkit.report.chart import (
 )
 from simkit.report.saved import Saved
 from simkit.report.scales import Axis, between, linear, logarithmic, symmetric, with_unit
-from simkit.report.study import error_rows, sweep_cases, trial_columns, with_statistics
+from simkit.report.study import (
+    error_rows,
+    estimator_rows,
+    sweep_cases,
+    trial_columns,
+    with_covariance,
+    with_statistics,
+)
 from simkit.report.thinning import THINNED, distinct, extremes
 
 _MOST_ROWS, _ROW = 60, 18
@@ -39,7 +47,7 @@ _INSIDE, _OUTSIDE = Style("dots", BLUE, 8, "within it"), Style("crosses", RED, 9
 
 def nees(saved: Saved) -> Chart:
     """The trials' NEES against the chi-square law that it follows if the covariance is right."""
-    dof, (found,) = with_statistics(saved)["dof"], np.sort(trial_columns(saved, ["nees"]))
+    dof, (found,) = with_covariance(saved)["dof"], np.sort(trial_columns(saved, ["nees"]))
     count, (least, most) = len(found), chdtri(dof, [0.999, 0.001])
     end = max(1.1 * most, min(found[-1], 4 * most))
     edges = np.linspace(0, end, int(np.clip(np.sqrt(count) * end / most, 12, 60)) + 1)
@@ -82,7 +90,7 @@ def _column(rows: list[dict[str, Any]], key: str) -> Floats:
 
 def coverage(saved: Saved) -> Chart:
     """The share of the errors inside the 1, 2 and 3 sigma ellipsoids."""
-    levels = with_statistics(saved)["coverage"]
+    levels = with_covariance(saved)["coverage"]
     shares, expected, (low, high) = (
         100 * _column(levels, key).T for key in ("observed", "expected", "interval")
     )
@@ -102,7 +110,7 @@ def coverage(saved: Saved) -> Chart:
 
 def error_ratios(saved: Saved) -> Chart:
     """For each parameter and RTN axis, the RMS and the mean of error over sigma."""
-    named = error_rows(with_statistics(saved))
+    named = error_rows(with_covariance(saved))
     caption = "An RMS above 1 means that the sigma is too small. A mean away from 0 is a bias."
     if len(named) > _MOST_ROWS:
         caption += f" These are the {_MOST_ROWS} of {len(named)} whose RMS is furthest from 1."
@@ -129,7 +137,8 @@ def error_scatter(saved: Saved) -> Chart:
     errors = trial_columns(saved, [f"error_{name}" for name in names])
     formal, subplots, thinned = np.array(study["formal_covariance"], float), [], False
     for pair, box in zip(map(list, pairs), grid(len(pairs), 3, left=84, gap=54), strict=True):
-        outline, points = ellipse(formal[pair][:, pair], 3), errors[pair]
+        outline = ellipse(formal[pair][:, pair], 3) if study["has_covariance"] else np.empty((2, 0))
+        points = errors[pair]
         x, y = (
             symmetric(
                 np.r_[outline[k], points[k]], with_unit(f"Error in {short(names[j], 130)}", units[j]), 4
@@ -140,46 +149,80 @@ def error_scatter(saved: Saved) -> Chart:
         rows = distinct(subplot, points[0], points[1])
         thinned |= len(rows) < points.shape[1]
         subplot.trace(points[:, rows], Style("dots", BLUE, 3, "trial"))
-        subplot.trace(outline, Style("line", INK, 1.4, "formal, 3 sigma"))
+        if outline.size:
+            subplot.trace(outline, Style("line", INK, 1.4, "formal, 3 sigma"))
         if points.shape[1] > 2:
             sample = ellipse(np.cov(points), 3) + points.mean(axis=1, keepdims=True)
             subplot.trace(sample, Style("dashes", ORANGE, 1.8, "of the trials, 3 sigma"))
         subplots.append(subplot)
-    caption = (
-        "Estimate minus truth at the epoch; the state is in GCRF. The formal ellipse is that of the trials' "
-        "mean covariance, and should hold about 98.9 % of them."
-    )
+    caption = "Estimate minus truth at the epoch; the state is in GCRF."
+    if study["has_covariance"]:
+        caption += (
+            " The formal ellipse is that of the trials' mean covariance, and should hold 98.9 % of them."
+        )
     if thinned:
         caption += THINNED
     return Chart(caption, subplots)
 
 
+def _side_by_side(studies: list[dict[str, Any]], names: list[str]) -> list[Subplot]:
+    """A row for each study: its accuracy, and its mean NEES."""
+    kinds = {"position": "Position at the epoch (m)", "predicted": "Predicted position (m)"}
+    kinds = {
+        kind: label for kind, label in kinds.items() if np.isfinite(_column(studies, f"{kind}_rms_m")).any()
+    }
+    pitch, rows, up = 780 / (len(kinds) + 1), np.arange(len(studies)), _rows(names, 160)
+    height, subplots = 14 + 1.3 * _ROW * len(studies), []
+
+    def place(along: Axis, column: int) -> Subplot:
+        subplots.append(
+            Subplot(
+                Box(175 + pitch * column, 10, pitch - 30, height), along, up.unlabelled() if column else up
+            )
+        )
+        return subplots[-1]
+
+    for column, (kind, label) in enumerate(kinds.items()):
+        actual, formal = _column(studies, f"{kind}_rms_m"), _column(studies, f"{kind}_sigma_m")
+        subplot = place(logarithmic([actual, formal], label, 6), column)
+        subplot.add(formal, rows, Style("squares", ORANGE, 10, "formal sigma, 3D"))
+        subplot.add(actual, rows, Style("dots", INK, 6, "RMS error, 3D"))
+    dof = _column(studies, "dof")
+    values, low, high = (_column(studies, key) / dof for key in ("mean_nees", "nees_low", "nees_high"))
+    scale = logarithmic if np.isfinite(values).any() else linear
+    along = scale([values, low, high], "Mean NEES / parameters (no unit)", 6)
+    _against_intervals(place(along, len(kinds)), values, low, high)
+    return subplots
+
+
 def sweep(saved: Saved) -> Chart:
     """The accuracy and the mean NEES of each case of a sweep."""
     keys, every = sweep_cases(saved)
-    cases, dof = every[:_MOST_ROWS], _column(every[:_MOST_ROWS], "dof")
-    up = _rows([", ".join(str(case[key]) for key in keys) for case in cases], 160)
-    kinds = {"position": "Position at the epoch (m)", "predicted": "Predicted position (m)"}
-    kinds = {
-        kind: label for kind, label in kinds.items() if np.isfinite(_column(cases, f"{kind}_rms_m")).any()
-    }
-    pitch, rows = 780 / (len(kinds) + 1), np.arange(len(cases))
-    subplots: list[Subplot] = []
-    boxes = (Box(175 + pitch * k, 10, pitch - 30, 14 + 1.3 * _ROW * len(cases)) for k in range(3))
-    for kind, label in kinds.items():
-        actual, formal = _column(cases, f"{kind}_rms_m"), _column(cases, f"{kind}_sigma_m")
-        subplot = Subplot(
-            next(boxes), logarithmic([actual, formal], label, 6), up.unlabelled() if subplots else up
-        )
-        subplot.add(formal, rows, Style("squares", ORANGE, 10, "formal sigma, 3D"))
-        subplot.add(actual, rows, Style("dots", INK, 6, "RMS error, 3D"))
-        subplots.append(subplot)
-    values, low, high = (_column(cases, key) / dof for key in ("mean_nees", "nees_low", "nees_high"))
-    scale = logarithmic if np.isfinite(values).any() else linear
-    along = scale([values, low, high], "Mean NEES / parameters (no unit)", 6)
-    subplot = Subplot(next(boxes), along, up.unlabelled() if subplots else up)
-    _against_intervals(subplot, values, low, high)
+    cases = every[:_MOST_ROWS]
     caption = f"One row for each value of {', '.join(keys)}. Only the trials that were scored count."
     if len(cases) < len(every):
         caption += f" Only the first {len(cases)} of {len(every):,} cases are shown."
-    return Chart(caption, [*subplots, subplot])
+    return Chart(caption, _side_by_side(cases, [", ".join(str(case[key]) for key in keys) for case in cases]))
+
+
+def estimators(saved: Saved) -> Chart:
+    """The accuracy, consistency, failures and time of several estimators on the same trials."""
+    studies = estimator_rows(saved)
+    names, rows = [study["estimator"] for study in studies], np.arange(len(studies))
+    subplots = _side_by_side(studies, names)
+    top, height = subplots[0].box.height + 70, subplots[0].box.height
+    failed, seconds = (
+        100 * _column(studies, "failed") / _column(studies, "trials"),
+        _column(studies, "seconds_per_trial"),
+    )
+    up, dots = _rows(names, 160), Style("dots", INK, 6)
+    subplots.append(Subplot(Box(175, top, 360, height), between(-2, 102, "Failed trials (%)"), up))
+    subplots[-1].add(failed, rows, dots)
+    if np.isfinite(seconds).any():
+        along = logarithmic([seconds], "Time for a trial (s)", 6)
+        subplots.append(Subplot(Box(565, top, 360, height), along, up.unlabelled()))
+        subplots[-1].add(seconds, rows, dots)
+    caption = (
+        "The errors and the NEES are of the trials that each estimator answered. The time is the median."
+    )
+    return Chart(f"{caption} {TIMES_DIFFER}" if answer_times_differ(studies) else caption, subplots)

@@ -1,0 +1,1 @@
+"""Estimators that are not simkit's: a Python function, a program, or answers left in folders."""
