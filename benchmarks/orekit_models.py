@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.orekit_setup import start_orekit
+from examples.orekit_batch import start_orekit
 from simkit import Scenario
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU, EARTH_RADIUS

@@ -1,7 +1,8 @@
 """Runs the examples on a page of the manual.
 
-Each page runs in an empty folder. A `toml` block whose first line is `# NAME.toml` is saved under that name;
-`sh` and `python` blocks run in order. Other blocks, such as `console` and `text`, are only shown.
+Each page runs in an empty folder. A `toml` block whose first line is `# NAME.toml` is saved under that name,
+and so is a `python` block that starts `# NAME.py`. Other `python` blocks and `sh` blocks run in order.
+Other blocks, such as `console` and `text`, are only shown.
 """
 
 import os
@@ -18,6 +19,7 @@ from tests.support import ROOT, command
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SAVED = re.compile(r"# (\S+\.toml)\n")
+SCRIPT = re.compile(r"# (\S+\.py)\n")
 NEEDS = {"orekit_models": "orekit_jpype", "distributed": "distributed"}
 
 
@@ -38,9 +40,12 @@ def has_examples(page):
 def run_examples(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.syspath_prepend(folder)
     names = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text()):
-        if language == "toml" and (name := SAVED.match(text)):
+        if name := (language == "toml" and SAVED.match(text)) or (
+            language == "python" and SCRIPT.match(text)
+        ):
             Path(name[1]).write_text(text)
         elif language == "sh":
             run_shell(text)

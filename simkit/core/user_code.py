@@ -1,6 +1,7 @@
 """Code that a user brings: loading it by the name given on the command line, and telling when it changes."""
 
 import hashlib
+import os
 import runpy
 import site
 import sys
@@ -55,7 +56,7 @@ def load_object(name: str) -> Any:
 def _library_folders() -> tuple[str, ...]:
     paths = sysconfig.get_paths()
     folders = [paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages()]
-    return (*folders, str(PACKAGE))
+    return tuple(f"{folder}{os.sep}" for folder in (*folders, PACKAGE))
 
 
 def is_installed(module: ModuleType | None) -> bool:
@@ -63,7 +64,20 @@ def is_installed(module: ModuleType | None) -> bool:
     if module is None or module.__name__ == "__main__":
         return False
     file = vars(module).get("__file__")
-    return not file or any(Path(file).is_relative_to(folder) for folder in _library_folders())
+    return not file or str(file).startswith(_library_folders())
+
+
+def loose_modules() -> list[ModuleType]:
+    """The imported modules that are single Python files of the user's, in no package."""
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if type(module) is ModuleType
+        and vars(module).get("__package__") == ""
+        and module.__name__ == name != "__main__"
+        and not is_installed(module)
+        and str(module.__file__).endswith(".py")
+    ]
 
 
 def _library_name(module: str, name: str = "") -> str:

@@ -14,7 +14,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path, PurePath
 from typing import Any, Self
 
@@ -29,6 +29,7 @@ Work = Callable[[Any], Files]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUEUED = 3  # parts for each worker, so that none waits for its next
 _WORTH_PROCESSES = 3.0  # s of work; less is done before a new process has started
+_REGISTRY_LOCK = threading.Lock()  # cloudpickle has one list of the modules that it sends whole
 _RESUME = "With an output folder, the same command resumes from the parts that are finished."
 
 
@@ -48,11 +49,31 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(value)
 
 
-def pack(value: Any) -> bytes:
-    """A pickle that a worker on any operating system can load."""
+def _pickled(value: Any) -> bytes:
     buffer = io.BytesIO()
     _Packer(buffer).dump(value)
     return buffer.getvalue()
+
+
+def pack(value: Any) -> bytes:
+    """A pickle that a worker on any operating system can load.
+
+    The user's loose modules go whole, since a worker may lack their files, or find them edited. Where they
+    hold what cannot be pickled, such as a loaded C library, the worker imports them.
+    """
+    from simkit.core.user_code import loose_modules
+
+    with (
+        _REGISTRY_LOCK,
+        ExitStack() as registered,
+        suppress(pickle.PicklingError, TypeError, AttributeError, ValueError),
+    ):
+        for module in loose_modules():
+            if module.__name__ not in cloudpickle.cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        return _pickled(value)
+    return _pickled(value)
 
 
 def _perform(version: str, work: bytes, task: bytes) -> Files:

@@ -16,6 +16,7 @@ from simkit.core.files import write_text
 from simkit.core.parameters import STATE_NAMES
 from simkit.core.printing import beside_sigma, table
 from simkit.core.units import parse_unit
+from simkit.determination.estimators import ESTIMATORS
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.fix_residuals import RTN_COLUMNS, rtn_residuals
 from simkit.determination.prediction import Prediction
@@ -63,6 +64,11 @@ class Estimate(FittedOrbit, Result):
     def method(self) -> str:
         """The method that made the result, which is "potter" where that replaced an "ekf" or a "ukf"."""
         return self.solution.method
+
+    @property
+    def requested_method(self) -> str:
+        """That of [estimate], unless an outside estimator made the result."""
+        return self.scenario.estimate.method if self.method in ESTIMATORS else self.method
 
     @property
     def at_bound(self) -> Bools:
@@ -215,7 +221,7 @@ class Estimate(FittedOrbit, Result):
             for (name, unit, *numbers), sigma in zip(frame.itertuples(), frame["sigma"], strict=True)
         ]
         verdict = "converged" if self.converged else "DID NOT CONVERGE"
-        asked = self.scenario.estimate.method
+        asked = self.requested_method
         method = asked if self.method == asked else f"{self.method} (in place of {asked})"
         return (
             f"{method} fit {verdict} after {len(self.solution.iterations)} "
@@ -230,7 +236,7 @@ class Estimate(FittedOrbit, Result):
             return
         nis = f"; mean NIS {self.solution.mean_nis:.3g}" if self.solution.history else ""
         yield f"\nWeighted RMS {self.weighted_rms:.3g}{nis}."
-        if (variances := self.rtn_covariance.diagonal()[:3]).any():
+        if (abs(variances := self.rtn_covariance.diagonal()[:3]) > 0).any():
             listed = ", ".join(f"{sigma:.4g}" for sigma in np.sqrt(np.abs(variances)))
             yield f"Position sigmas at the epoch, radial, transverse, normal: {listed} m."
         if (fixes := self.rtn_residuals) is not None:
@@ -252,7 +258,7 @@ class Estimate(FittedOrbit, Result):
             "converged": self.converged,
             "reason": self.reason,
             "method": self.method,
-            "requested_method": self.scenario.estimate.method,
+            "requested_method": self.requested_method,
             "recovered": solution.recovered,
             "warnings": self.warnings,
             "epoch": self.scenario.time.start,

@@ -8,7 +8,7 @@ from pathlib import Path
 import jpype
 import numpy as np
 
-from benchmarks.orekit_setup import start_orekit
+from examples.orekit_batch import start_orekit
 from simkit.core.constants import EARTH_MU, EARTH_RADIUS
 from tests.forces import cases
 

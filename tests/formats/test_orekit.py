@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from benchmarks.orekit_setup import start_orekit
+from examples.orekit_batch import start_orekit
 from simkit.environment import time
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import write_observations

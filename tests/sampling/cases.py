@@ -1,10 +1,13 @@
 """Scenarios and processes that the tests of both studies use."""
 
+import contextlib
+import socket
 import subprocess
 import sys
 import time
 
 import pandas as pd
+import pytest
 
 import simkit
 from tests.support import BENCHMARK
@@ -37,3 +40,26 @@ def visible_files(folder):
     """The content of each file that a user would look at."""
     paths = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
     return {name: path.read_bytes() for name, path in paths.items() if not name.startswith(".parts")}
+
+
+@contextlib.contextmanager
+def cluster(folder):
+    """A scheduler and two workers on loopback. Yields its address, a client and the workers' processes."""
+    distributed = pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", folder]
+    with contextlib.ExitStack() as stack:
+        processes = []
+        for role in (["scheduler", "--port", str(port)], worker, worker):
+            arguments = [sys.executable, "-m", "dask", *role, *local]
+            processes.append(
+                stack.enter_context(subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL))
+            )
+            stack.callback(processes[-1].kill)
+        client = stack.enter_context(distributed.Client(address, set_as_default=False, timeout=PATIENCE))
+        client.wait_for_workers(2, timeout=PATIENCE)
+        yield address, client, processes[1:]

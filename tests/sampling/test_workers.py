@@ -1,6 +1,5 @@
 """Results do not depend on who made them, or on how often the run was stopped."""
 
-import contextlib
 import errno
 import io
 import json
@@ -23,7 +22,15 @@ from simkit.datasets.dataset import dataset
 from simkit.monte_carlo import scoring
 from simkit.monte_carlo.study import montecarlo
 from simkit.monte_carlo.trials import Experiment
-from tests.sampling.cases import PATIENCE, assert_identical, benchmark, start, visible_files, wait_until
+from tests.sampling.cases import (
+    PATIENCE,
+    assert_identical,
+    benchmark,
+    cluster,
+    start,
+    visible_files,
+    wait_until,
+)
 from tests.support import BENCHMARK, ROOT, command
 
 pytestmark = pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
@@ -168,29 +175,6 @@ def test_a_trial_needs_no_input_file_no_astropy_and_no_spice(tmp_path):
     pd.testing.assert_frame_equal(
         there.drop(columns="seconds"), here.drop(columns="seconds"), check_exact=True
     )
-
-
-@contextlib.contextmanager
-def cluster(folder):
-    """A scheduler and two workers on loopback. Yields its address, a client and the workers' processes."""
-    distributed = pytest.importorskip("distributed")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
-    local += ["--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", folder]
-    with contextlib.ExitStack() as stack:
-        processes = []
-        for role in (["scheduler", "--port", str(port)], worker, worker):
-            arguments = [sys.executable, "-m", "dask", *role, *local]
-            processes.append(
-                stack.enter_context(subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL))
-            )
-            stack.callback(processes[-1].kill)
-        client = stack.enter_context(distributed.Client(address, set_as_default=False, timeout=PATIENCE))
-        client.wait_for_workers(2, timeout=PATIENCE)
-        yield address, client, processes[1:]
 
 
 def test_dask_gives_the_same_even_if_a_worker_is_killed(alone, tmp_path):
