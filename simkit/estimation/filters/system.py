@@ -1,5 +1,6 @@
 """The model as a filter sees it: a chain of times, linear steps between them, observations at each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -61,15 +62,17 @@ class System:
     """Its vectors are the problem's n parameters followed by any Gauss-Markov accelerations.
 
     `times` is the epoch and then every other time in order; `rows[i]` are the observations at `times[i]`,
-    and `time_index[row]` is the inverse.
+    and `time_index[row]` is the inverse. `stops` are further times, which need have no observation.
     """
 
-    def __init__(self, model: DynamicObjective, noise: ProcessNoise | None) -> None:
+    def __init__(
+        self, model: DynamicObjective, noise: ProcessNoise | None, stops: Sequence[float] = ()
+    ) -> None:
         self.model, self.n, self.variances = model, len(model.parameters), model.sigmas**2
         self.noise = noise if noise and not noise.is_zero else None
         self.size = self.n + (len(GAUSS_MARKOV_NAMES) if noise and noise.gauss_markov_sigma else 0)
         epoch = model.start
-        times, index = np.unique(np.append(model.t_s, epoch), return_inverse=True)
+        times, index = np.unique(np.concatenate([model.t_s, [epoch], stops]), return_inverse=True)
         early = bool(times[0] < epoch)
         if early and self.noise:
             raise InputError(
@@ -77,7 +80,7 @@ class System:
                 "before it. Move the epoch back, or drop the earlier rows."
             )
         self.times: Floats = np.append(epoch, times) if early else times
-        self.time_index: Ints = index[:-1] + early
+        self.time_index: Ints = index[: len(model.t_s)] + early
         order = np.argsort(self.time_index, kind="stable")
         edges = np.searchsorted(self.time_index[order], np.arange(self.times.size + 1))
         self.rows: list[Ints] = [order[low:high] for low, high in pairwise(edges)]
