@@ -20,7 +20,7 @@ from simkit.scenario import selectors
 from simkit.scenario.estimate import Estimation
 
 
-def chosen(settings: Estimation, known: list[Parameter], problem: Problem) -> dict[Parameter, float]:
+def named(settings: Estimation, known: list[Parameter], problem: Problem) -> dict[Parameter, float]:
     """The consider parameters with their sigmas. A pattern passes over those that are solved for."""
     sigmas = selectors.resolve(settings.consider, known, "estimate.consider")
     exact = selectors.resolve(
@@ -36,6 +36,12 @@ def chosen(settings: Estimation, known: list[Parameter], problem: Problem) -> di
             raise InputError(
                 f"[estimate.consider] needs a positive, finite sigma for {name!r}, not {sigma:g}."
             )
+    return found
+
+
+def chosen(settings: Estimation, known: list[Parameter], problem: Problem) -> dict[Parameter, float]:
+    """The same for a fit, which can find their effect only if there is no process noise."""
+    found = named(settings, known, problem)
     if found and process_noise(settings):
         raise InputError(
             "[estimate.consider] cannot be combined with process noise. Solve for those parameters instead."

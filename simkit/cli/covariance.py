@@ -1,0 +1,67 @@
+"""The `covariance` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simkit.cli.common import Changes, Method, NoReport, ScenarioName, finish, open_scenario, output_folder
+from simkit.cli.sampling import _sweep
+
+
+def covariance(
+    scenario: ScenarioName,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="The folder for the results.",
+            show_default="out/NAME-covariance",
+        ),
+    ] = None,
+    method: Method = None,
+    predict: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Go on for this long after the arc.", show_default=False),
+    ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,...",
+            help="Repeat the analysis for each value of a scenario key: --sweep 'tracking.range.sigma=1,5'.",
+            show_default=False,
+        ),
+    ] = None,
+    requirement: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TEXT",
+            help="A limit on the position's 3D RMS error, some time after the arc: '10 m after 24 h'.",
+            show_default=False,
+        ),
+    ] = None,
+    no_report: NoReport = False,
+    changes: Changes = None,
+) -> None:
+    """Find a fit's sigmas and error budget, with no trials.
+
+    Example: simkit covariance montecarlo --requirement '10 m after 24 h'
+
+    The exit status is 0 whether or not the requirement is met.
+    """
+    from simkit.jobs.covariance import study
+
+    loaded = open_scenario(scenario, changes)
+    result = study.covariance(
+        loaded,
+        method=method,
+        predict=predict,
+        sweep=_sweep(sweep) if sweep else None,
+        requirement=requirement,
+    )
+    finish(result, output or Path(f"{output_folder(None, loaded)}-covariance"), report=not no_report)
+
+
+COMMANDS = (covariance,)

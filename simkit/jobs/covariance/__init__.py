@@ -1,0 +1,1 @@
+"""Linear covariance analysis: `simkit covariance`."""
