@@ -10,6 +10,7 @@ from simkit.estimation.least_squares.drivers import least_squares
 from simkit.estimation.solution import Solution
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import read_observations, write_observations
+from simkit.jobs.covariance.study import covariance
 from simkit.jobs.estimate import estimate, problem
 from simkit.jobs.passes import passes
 from simkit.jobs.run import run
@@ -20,6 +21,7 @@ from simkit.monte_carlo.outside.command import Command
 from simkit.monte_carlo.replay import Replay, replay
 from simkit.monte_carlo.result import MonteCarlo
 from simkit.monte_carlo.study import montecarlo
+from simkit.results.covariance import CovarianceAnalysis
 from simkit.results.estimate import Estimate
 from simkit.results.estimate_file import read_estimate
 from simkit.results.passes import Passes
@@ -31,6 +33,7 @@ from simkit.scenario.schema import Scenario
 
 __all__ = [
     "Command",
+    "CovarianceAnalysis",
     "Dataset",
     "Ephemeris",
     "Estimate",
@@ -48,6 +51,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "Truth",
+    "covariance",
     "dataset",
     "estimate",
     "least_squares",

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from simkit._version import __version__
-from simkit.cli import convert, fitting, passes, report, sampling, scenarios, simulation
+from simkit.cli import convert, covariance, fitting, passes, report, sampling, scenarios, simulation
 from simkit.cli.common import BAD_INPUT
 from simkit.core.errors import InputError, SimkitWarning
 from simkit.core.printing import printable
@@ -23,6 +23,7 @@ COMMANDS = (
     *fitting.COMMANDS,
     *simulation.COMMANDS,
     *sampling.COMMANDS,
+    *covariance.COMMANDS,
     *passes.COMMANDS,
     *report.COMMANDS,
     convert.convert,

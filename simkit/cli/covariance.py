@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from simkit.cli.common import Changes, Method, NoReport, ScenarioName, finish, open_scenario, output_folder
-from simkit.cli.sampling import _sweep
+from simkit.cli.common import Changes, Method, NoReport, ScenarioName, finish, open_scenario
+from simkit.cli.options import study_folder, sweep_option
 
 
 def covariance(
@@ -58,10 +58,10 @@ def covariance(
         loaded,
         method=method,
         predict=predict,
-        sweep=_sweep(sweep) if sweep else None,
+        sweep=sweep_option(sweep) if sweep else None,
         requirement=requirement,
     )
-    finish(result, output or Path(f"{output_folder(None, loaded)}-covariance"), report=not no_report)
+    finish(result, study_folder(output, loaded, "covariance"), report=not no_report)
 
 
 COMMANDS = (covariance,)

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from simkit.report.chart import Chart
+from simkit.report.charts import budget, orbit, tracking, trials, uncertainty
 from simkit.report.charts import forces as _forces
-from simkit.report.charts import orbit, tracking, trials, uncertainty
 from simkit.report.charts import residuals as _residuals
 from simkit.report.plotting import to_figure
 from simkit.report.saved import Saved, Source, opened
@@ -45,3 +45,6 @@ error_ratios = _figure(trials.error_ratios)
 error_scatter = _figure(trials.error_scatter)
 sweep = _figure(trials.sweep)
 estimators = _figure(trials.estimators)
+sigma_history = _figure(budget.sigma_history)
+error_budget = _figure(budget.error_budget)
+requirement_sweep = _figure(budget.requirement_sweep)

@@ -11,9 +11,9 @@ import jinja2
 from simkit.core.errors import InputError
 from simkit.core.files import write_text
 from simkit.core.printing import number, printable
-from simkit.report import tables, verdict
+from simkit.report import analysis, tables, verdict
 from simkit.report.chart import WIDTH, Chart, LeftOut, NotApplicable
-from simkit.report.charts import forces, orbit, residuals, tracking, trials, uncertainty
+from simkit.report.charts import budget, forces, orbit, residuals, tracking, trials, uncertainty
 from simkit.report.saved import Saved, Source, opened
 from simkit.report.scales import time_unit
 from simkit.report.svg import to_svg
@@ -51,6 +51,12 @@ _TRIALS: Parts = {
     "Error scatter": trials.error_scatter,
 }
 
+_ANALYSIS: Mapping[str, Parts] = {
+    "Sweep": {"Accuracy of each case": budget.requirement_sweep, "Cases": analysis.sweep},
+    "Sigmas": {"Position sigmas": budget.sigma_history, "Parameters": analysis.parameters},
+    "Error budget": {"Sources of error": budget.error_budget, "Sources by axis": analysis.budget},
+}
+
 
 class Layout(NamedTuple):
     judge: Callable[[Saved], verdict.Verdict]
@@ -67,6 +73,7 @@ _LAYOUTS = {
     "montecarlo": Layout(
         verdict.judge_study, {"Estimators": _ESTIMATORS, "Sweep": _SWEEP, "Trials": _TRIALS}
     ),
+    "covariance": Layout(analysis.judge, _ANALYSIS),
 }
 
 

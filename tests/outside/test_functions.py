@@ -36,7 +36,7 @@ def batch():
 @pytest.mark.parametrize("estimator", [gauss_newton, kalman])
 def test_the_guides_estimators_give_the_nees_of_batch(estimator):
     """The prior keeps an EKF in its linear range. Beyond that it gives the NEES of our own EKF."""
-    linear, limit = short(estimate__solve={"position": 1, "velocity": 0.001, "cd": 0.02}), 0.005
+    linear, limit = short(estimate__solve={"position": 0.1, "velocity": 1e-4, "cd": 0.002}), 0.005
     batch, study = (montecarlo(linear, 40, estimator=each, predict="6 h") for each in ("batch", estimator))
     assert study.consistent and (study.method, study.estimator) == (estimator.__name__, "function")
     assert nees(study) == approx(nees(batch), abs=limit)
