@@ -11,6 +11,8 @@ import numpy as np
 from simkit.compiled.lanes import WIDTH
 from simkit.core.documents import write_json
 from simkit.core.errors import collect_warnings, warn
+from simkit.determination.problem import Problem
+from simkit.estimation.linear import SquareRootInformation
 from simkit.monte_carlo import verdict
 from simkit.monte_carlo.outside.estimator import Outside
 from simkit.monte_carlo.result import RESULTS, MonteCarlo, study_manifest
@@ -29,6 +31,18 @@ _MOST_WARNINGS = 20
 
 def _divide(gaps: Sequence[range], size: int) -> list[range]:
     return [gap[first : first + size] for gap in gaps for first in range(0, len(gap), size)]
+
+
+def _attainable(problem: Problem, t: float) -> float:
+    """The least 3D sigma of the position at `t` that the data and the prior allow: the Cramer-Rao bound."""
+    design = np.vstack(
+        [problem.jacobian(problem.guess) / problem.sigmas[:, None], problem.prior.sqrt_information]
+    )
+    information = SquareRootInformation(np.pad(design, ((0, 0), (0, 1))))
+    if information.deficient or not problem.layout.has_state:
+        return math.nan
+    _, transition = problem.propagate(problem.guess, 0.0, t)
+    return float(np.linalg.norm(transition[:3] @ information.covariance_root()))
 
 
 class CaseStudy:
@@ -99,6 +113,7 @@ class CaseStudy:
             "predicted_t_s": scorer.forecast.t if scorer.forecast else None,
             "considered": [parameter.name for parameter in experiment.considered],
         }
+        bound = _attainable(experiment.nominal.problem, found["answer_t_s"]) if self.outside else math.nan
         held = bool(scorer.forecast and set(unanswered) & set(scorer.forecast.names))
         kinds = found["trial_warnings"][:_MOST_WARNINGS]
         raised = [self._warning_prefix + verdict.counted(entry, tally.trials) for entry in kinds]
@@ -107,7 +122,8 @@ class CaseStudy:
         return MonteCarlo(
             **found,
             verdict=verdict.sentences(
-                found | {"held_in_prediction": held}, diffuse=scorer.is_filter and free > 0
+                found | {"held_in_prediction": held, "attainable_m": bound},
+                diffuse=scorer.is_filter and free > 0,
             ),
             method=experiment.method,
             warnings=(*self.warnings, *raised),

@@ -9,6 +9,7 @@ from simkit.core.printing import number
 _PLACES = {"radial": "radially", "along_track": "along track", "cross_track": "across track"}
 _MOST_NAMED, _MOST_NUMBERS = 3, 10
 _FEW_TRIALS = 16  # with fewer, sigmas that are half what they should be can pass
+_WASTEFUL = 10.0  # times the least possible sigma. An estimator that returns its prior passes every test.
 
 
 def _factor(ratio: float) -> str:
@@ -139,6 +140,13 @@ def _of_failures(found: Mapping[str, Any]) -> Iterator[str]:
 
 def _of_answers(found: Mapping[str, Any]) -> Iterator[str]:
     """How an outside estimator's answers differ from the problem that it was set."""
+    if found["has_covariance"] and found["epoch_errors"]:
+        claimed = math.hypot(*(row["rms_sigma"] for row in found["epoch_errors"][:3]))
+        if claimed > _WASTEFUL * found["attainable_m"]:
+            yield (
+                f"It makes poor use of the data: its position sigma is {number(claimed)} m, where they allow "
+                f"{number(found['attainable_m'])} m with no process noise."
+            )
     if found["answer_t_s"]:
         yield (
             f"It answers {found['answer_t_s'] / 3600:.4g} h after the start, on average. Each answer is held "
@@ -191,7 +199,10 @@ def sentences(found: Mapping[str, Any], *, diffuse: bool) -> list[str]:
     if not found["scored"]:
         return said
     said += _of_answers(found)
-    said += _of_covariance(found) if found["has_covariance"] else _of_accuracy(found)
+    if found["has_covariance"]:
+        said += _of_covariance(found)
+    if found["estimator"]:
+        said += _of_accuracy(found)
     if found["unpredicted"]:
         said.append(f"{found['unpredicted']} trials have no prediction: their orbits end too soon.")
     said += _of_filter(found)

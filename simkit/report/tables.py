@@ -108,12 +108,11 @@ def sweep(saved: Saved) -> TextTable:
 def estimators(saved: Saved) -> TextTable:
     studies = estimator_rows(saved)
     columns = {
-        "dof": "parameters",
-        "mean_nees": "mean NEES",
-        "answer_t_s": "answers at (s)",
-        "position_rms_m": "position RMS (m)",
-        "position_sigma_m": "sigma (m)",
-        "predicted_rms_m": "predicted RMS (m)",
+        "mean_nees": "NEES",
+        "dof": "dof",
+        "answer_t_s": "at (s)",
+        "position_rms_m": "RMS (m)",
+        "predicted_rms_m": "predicted (m)",
         "seconds_per_trial": "time (s)",
     }
     columns = {key: title for key, title in columns.items() if any(study[key] for study in studies)}
@@ -126,5 +125,8 @@ def estimators(saved: Saved) -> TextTable:
         )
         for study in studies
     ]
-    caption = "estimators.csv names each estimator's own folder, of which `simkit report` makes a page."
+    caption = (
+        "The mean NEES, its degrees of freedom, the time of the answer, the RMS position error then and as "
+        "predicted, and the time for a trial. estimators.csv names each estimator's own folder."
+    )
     return TextTable(caption, ["estimator", "consistent", "failed", *columns.values()], rows, 2)

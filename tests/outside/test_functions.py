@@ -261,6 +261,13 @@ def test_a_tle_is_not_handed_over():
     assert given[0].dynamics.propagator.elements != given[1].dynamics.propagator.elements
 
 
+def test_an_estimator_that_ignores_the_data_is_told_so(batch):
+    lazy, sound = (montecarlo(short(), 16, estimator=each) for each in (prior, gauss_newton))
+    least = np.sqrt(np.trace(batch.formal_covariance[:3, :3]))
+    assert f"sigma is 17.3 m, where they allow {least:.3g} m" in lazy.verdict[1]
+    assert "poor use" not in " ".join(sound.verdict)
+
+
 def test_a_first_guess_that_is_the_truth_is_said():
     with pytest.warns(SimkitWarning, match="first guess of x, y, z, vx, vy, vz is the true value"):
         montecarlo(short().updated({"estimate": {}}), 1, estimator=prior)
