@@ -10,7 +10,7 @@ import numpy as np
 
 from simkit.core.arrays import Ints
 from simkit.core.errors import InputError, warn
-from simkit.core.parameters import PASS_KINDS, STATE_NAMES
+from simkit.core.parameters import PASS_KINDS, Kind
 from simkit.core.streams import Streams
 from simkit.determination import consider
 from simkit.determination.builder import ProblemBuilder, wanted_rows
@@ -105,16 +105,12 @@ class Experiment:
         problem, true = self.nominal.problem, self.nominal.true_values
         if self.settings.consider:
             warn("An outside estimator's covariance is judged as it is given, without [estimate.consider].")
-        drawn = {draw.parameter.name for draw in self.dispersion.draws}
-        guesses = zip(problem.parameters, problem.guess, problem.prior.constrained, strict=True)
-        given_away = [
-            name
-            for name, value, known in guesses
-            if name in STATE_NAMES and not known and name not in drawn and abs(value - true[name]) < 1e-6
-        ]
-        if given_away:
+        state = problem.layout.block(Kind.STATE)
+        names, dispersed = problem.parameters[state], {draw.parameter.name for draw in self.dispersion.draws}
+        drawn = problem.prior.constrained[state].any() or dispersed & set(names)
+        if names and not drawn and abs(problem.guess[state] - [true[name] for name in names]).max() < 1e-6:
             warn(
-                f"The first guess of {', '.join(given_away)} is the true value, which flatters an estimator. "
+                "The first guess is the true state, which flatters an estimator. "
                 "Give a priori sigmas in [estimate.solve], a [dispersion], or estimate.offset."
             )
 

@@ -269,7 +269,7 @@ def test_an_estimator_that_ignores_the_data_is_told_so(batch):
 
 
 def test_a_first_guess_that_is_the_truth_is_said():
-    with pytest.warns(SimkitWarning, match="first guess of x, y, z, vx, vy, vz is the true value"):
+    with pytest.warns(SimkitWarning, match="first guess is the true state"):
         montecarlo(short().updated({"estimate": {}}), 1, estimator=prior)
 
 
