@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from llvmlite import binding
 
-PARTS = ("propagation", "tracking", "costs", "sampling", "nine_cases")
+PARTS = ("propagation", "tracking", "costs", "sampling", "user_models", "nine_cases")
 _PACKAGES = ("orbit-simkit", "numpy", "numba", "orekit-jpype", "satkit", "heyoka")
 
 if __name__ == "__main__":

@@ -40,6 +40,15 @@ Changes = Annotated[
         show_default=False,
     ),
 ]
+Models = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--models",
+        metavar="FILE.py",
+        help="Runs this file, and uses the forces and observables that it defines; FILE.py:NAME picks one.",
+        show_default=False,
+    ),
+]
 Formats = Annotated[
     str,
     typer.Option(
@@ -60,11 +69,12 @@ def toml_value(text: str) -> Any:
         return text.strip()
 
 
-def open_scenario(name: str, changes: list[str] | None = None) -> "Scenario":
-    """Load a scenario, with the changes of `--set`."""
+def open_scenario(name: str, changes: list[str] | None = None, models: list[str] | None = None) -> "Scenario":
+    """Load a scenario, with the changes of `--set` and the models of `--models`."""
     from simkit.scenario.loading import load
+    from simkit.scenario.user_models import load_models
 
-    scenario, edits = load(name), {}
+    scenario, edits = load(name, models=load_models(models or ())), {}
     for change in changes or ():
         key, equals, value = change.partition("=")
         if not equals:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from simkit.cli.common import Models
 from simkit.core.errors import InputError
 
 _READING, _LINK = "Facts for reading", "Facts for rows that lack them"
@@ -100,6 +101,7 @@ def convert(
         str | None,
         typer.Option(help="Over which rates were counted, up to their time.", rich_help_panel=_LINK),
     ] = None,
+    models: Models = None,
 ) -> None:
     """Convert a file to another format.
 
@@ -108,6 +110,7 @@ def convert(
     from simkit.core.compression import packed_if_named
     from simkit.environment.time import parse_time
     from simkit.formats import catalogue, conversion, ephemerides, observations
+    from simkit.scenario.user_models import load_models
 
     instant = None if epoch is None else parse_time(epoch)
     headings = None if columns is None else [column.strip() for column in columns.split(",")]
@@ -140,6 +143,7 @@ def convert(
             turnaround_ratio=ratio,
             round_trip=round_trip,
             keep_repeats=keep_repeats,
+            models=load_models(models) if models else (),
         )
         with packed_if_named(target) as plain:
             observations.write_observations(

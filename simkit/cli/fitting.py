@@ -9,6 +9,7 @@ from simkit.cli.common import (
     Changes,
     Formats,
     Method,
+    Models,
     NoReport,
     Output,
     ScenarioName,
@@ -26,6 +27,7 @@ def run(
     formats: Formats = "csv",
     no_report: NoReport = False,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Simulate tracking data, and fit an orbit to it.
 
@@ -35,7 +37,7 @@ def run(
     from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","))
-    result = jobs.run(open_scenario(scenario, changes), seed=seed, method=method)
+    result = jobs.run(open_scenario(scenario, changes, models), seed=seed, method=method)
     finish(result, output, chosen, report=not no_report)
 
 
@@ -62,6 +64,7 @@ def estimate(
     ] = "csv",
     no_report: NoReport = False,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Fit an orbit to observation files.
 
@@ -71,7 +74,7 @@ def estimate(
     from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","), with_observations=False)
-    result = jobs.estimate(open_scenario(scenario, changes), files, method=method, prior=prior)
+    result = jobs.estimate(open_scenario(scenario, changes, models), files, method=method, prior=prior)
     finish(result, output, chosen, report=not no_report)
 
 

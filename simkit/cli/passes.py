@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from simkit.cli.common import Changes, Output, ScenarioName, finish, open_scenario
+from simkit.cli.common import Changes, Models, Output, ScenarioName, finish, open_scenario
 
 
 def passes(
@@ -26,6 +26,7 @@ def passes(
     ] = None,
     horizon: Annotated[str, typer.Option(metavar="KIND", help="geodetic or geocentric.")] = "geodetic",
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """List when each site sees the satellite.
 
@@ -33,7 +34,7 @@ def passes(
     """
     from simkit.jobs import passes as study
 
-    loaded = open_scenario(scenario, changes)
+    loaded = open_scenario(scenario, changes, models)
     finish(study.passes(loaded, estimate=estimate, start=start, end=end, step=step, horizon=horizon), output)
 
 

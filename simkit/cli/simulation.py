@@ -4,11 +4,15 @@ from typing import Annotated
 
 import typer
 
-from simkit.cli.common import Changes, Formats, Output, ScenarioName, Seed, finish, open_scenario
+from simkit.cli.common import Changes, Formats, Models, Output, ScenarioName, Seed, finish, open_scenario
 
 
 def propagate(
-    scenario: ScenarioName, output: Output = None, formats: Formats = "csv", changes: Changes = None
+    scenario: ScenarioName,
+    output: Output = None,
+    formats: Formats = "csv",
+    changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Compute the true orbit.
 
@@ -18,7 +22,7 @@ def propagate(
     from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","), with_observations=False)
-    finish(jobs.propagate(open_scenario(scenario, changes)), output, chosen)
+    finish(jobs.propagate(open_scenario(scenario, changes, models)), output, chosen)
 
 
 def simulate(
@@ -30,6 +34,7 @@ def simulate(
     seed: Seed = None,
     formats: Formats = "csv",
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Compute the true orbit and its observations.
 
@@ -39,7 +44,7 @@ def simulate(
     from simkit.results import exports
 
     chosen = exports.check_formats(formats.split(","))
-    result = jobs.simulate(open_scenario(scenario, changes), noise=not no_noise, seed=seed)
+    result = jobs.simulate(open_scenario(scenario, changes, models), noise=not no_noise, seed=seed)
     finish(result, output, chosen)
 
 

@@ -35,11 +35,20 @@ class Kind(Enum):
     PASS_BIAS = auto()
     PASS_DRIFT = auto()
     CARRIER = auto()
+    OBSERVABLE = auto()  # of an observable in Python
 
 
 FORCE_KINDS = (Kind.FORCE, Kind.MANOEUVRE, Kind.EMPIRICAL, Kind.EMPIRICAL_RATE)
 PASS_KINDS = (Kind.PASS_BIAS, Kind.PASS_DRIFT)
-MEASUREMENT_KINDS = (Kind.SITE_POSITION, Kind.CLOCK, Kind.BIAS, Kind.DRIFT, *PASS_KINDS, Kind.CARRIER)
+MEASUREMENT_KINDS = (
+    Kind.SITE_POSITION,
+    Kind.CLOCK,
+    Kind.BIAS,
+    Kind.DRIFT,
+    *PASS_KINDS,
+    Kind.CARRIER,
+    Kind.OBSERVABLE,
+)
 
 
 class Parameter(NamedTuple):

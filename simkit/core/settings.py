@@ -5,6 +5,7 @@ A validated quantity is a plain number in the unit that a bare number has: SI, b
 
 import math
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -35,20 +36,34 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _known_keys(cls, given: Any, info: ValidationInfo) -> Any:
         given = plain(given)
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise InputError(f"Unknown key {key!r}. {cls._advice(str(key))}")
+            if key not in cls.model_fields and key not in (added := cls._added_keys(given, info)):
+                raise InputError(f"Unknown key {key!r}. {cls._advice(str(key), added)}")
         return given
 
     @classmethod
-    def _advice(cls, key: str) -> str:
+    def _added_keys(cls, given: dict[str, Any], info: ValidationInfo) -> Collection[str]:
+        """The keys that a user's models add to the table, whose `model_config` must then be `OPEN`."""
+        return ()
+
+    @classmethod
+    def _advice(cls, key: str, added: Collection[str]) -> str:
         for name in sorted(cls.model_fields, key=len, reverse=True):
             unit = key.removeprefix(f"{name}_").replace("_", "/")
             if key.startswith(f"{name}_") and unit and is_unit(unit):
                 return f'The key is {name!r}, and a unit goes in its value, as in "1.5 {unit}".'
-        return cls.misplaced.get(key) or suggest(key, cls.model_fields)
+        return cls.misplaced.get(key) or suggest(key, [*cls.model_fields, *added])
+
+
+# Only the scenario at hand knows which further keys are good, so an editor's schema still has none.
+OPEN = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": False})
+
+
+def models_in(info: ValidationInfo, role: str) -> dict[str, Any]:
+    """The user's forces, or observables, of the scenario that is being read, by name."""
+    return {model.name: model for model in (info.context or {}).get("models", ()) if model.role == role}
 
 
 def numbers_in(given: Any, unit: str) -> list[float]:

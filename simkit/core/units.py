@@ -102,8 +102,20 @@ def conversion(unit: str, target: str) -> float:
     return given.factor / wanted.factor
 
 
-def parse_quantity(text: str, target: str) -> list[float]:
-    """The numbers in `text`, converted to `target`. With no unit they are taken to be in `target`."""
+def standard_unit(unit: str) -> str:
+    """The unit of a bare number for the same kind of quantity: SI, with degrees for angles."""
+    factor, dimension = parse_unit(unit)
+    if factor == 1 and not dimension[3]:
+        return unit
+    terms = [
+        (power, name if abs(power) == 1 else f"{name}{abs(power)}")
+        for name, power in zip(("m", "kg", "s", "deg"), dimension, strict=True)
+    ]
+    above = " ".join(term for power, term in terms if power > 0)
+    return above + "".join(f"/{term}" for power, term in terms if power < 0)
+
+
+def _split(text: str) -> tuple[list[float], str]:
     plain, position = _plain(text), 0
     numbers: list[float] = []
     while number := _NUMBER.match(plain, position):
@@ -111,7 +123,17 @@ def parse_quantity(text: str, target: str) -> list[float]:
             break
         numbers.append(float(number[1]))
         position = number.end()
-    unit = plain[position:].strip()
+    return numbers, plain[position:].strip()
+
+
+def unit_in(text: str) -> str:
+    """What follows the numbers of a quantity."""
+    return _split(text)[1]
+
+
+def parse_quantity(text: str, target: str) -> list[float]:
+    """The numbers in `text`, converted to `target`. With no unit they are taken to be in `target`."""
+    numbers, unit = _split(text)
     if not numbers or (unit and not (unit[0].isalpha() or unit[0] == "/")):
         example = f"1.5 {target}".strip()
         raise InputError(f"{text[:60]!r} is not a quantity. Write it like '{example}', with a decimal point.")

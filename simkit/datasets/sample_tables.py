@@ -14,8 +14,6 @@ from simkit.datasets.populations import Task
 from simkit.datasets.samples import Sample, Sampler
 from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.environment import time
-from simkit.measurements.observables import TYPE_UNITS
-from simkit.measurements.observations import file_factors
 from simkit.parallel.store import encode
 
 _STATE_UNITS = dict(zip(STATE_COLUMNS, ("m", "m", "m", "m/s", "m/s", "m/s"), strict=True))
@@ -86,7 +84,7 @@ class Tabulator:
 
         tables = [self._no_rows, *(sample.observations or self._no_rows for sample in samples)]
         times = np.concatenate([own.times for own in tables])
-        factors = np.concatenate([file_factors(own.types) for own in tables])
+        factors = np.concatenate([own.file_factors for own in tables])
         columns = {
             "sample": np.repeat([sample.number for sample in samples], [len(own) for own in tables[1:]]),
             "time": _written(times),
@@ -100,7 +98,7 @@ class Tabulator:
             label = np.concatenate([own.labels[name] for own in tables])
             columns[name] = pa.array(label, pa.string() if label.dtype == object else None)
         units = {"t_s": "s", **dict.fromkeys(("value", "sigma", "truth"), "by type"), **_LABEL_UNITS}
-        return _table(columns, units, type_units=dict(TYPE_UNITS), time_scale="UTC")
+        return _table(columns, units, type_units=self._no_rows.units, time_scale="UTC")
 
     def _truth(self, samples: Sequence[Sample]) -> Any:
         flown = {sample.number: sample.states for sample in samples if sample.states is not None}

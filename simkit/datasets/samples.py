@@ -8,6 +8,7 @@ from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, warn
 from simkit.core.parameters import PASS_KINDS, STATE_NAMES, Parameter, state_parameters
 from simkit.core.streams import Streams
+from simkit.core.user_model import ModelError
 from simkit.datasets import populations
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
@@ -18,7 +19,7 @@ from simkit.measurements.observations import Observations
 from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 from simkit.simulation.dispersion import Dispersion, true_orbits
-from simkit.simulation.truth import TruthModel, truth_times
+from simkit.simulation.truth import TruthModel, refuse_python_forces, truth_times
 
 STATUSES = ("ok", "unseen", "decayed", "invalid")
 
@@ -58,6 +59,8 @@ class Sampler:
             ):
                 warn("The orbits of [dataset] begin at the start, so a manoeuvre before then is left out.")
             self._numerical = bool(settings.orbits) or settings.propagator == "numerical"
+            if not self._numerical:
+                refuse_python_forces(scenario, "sgp4")
         else:
             if scenario.orbit is None:
                 raise InputError("There are no orbits. Add [orbit], [dataset.orbits] or dataset.catalogue.")
@@ -124,6 +127,9 @@ class Sampler:
             try:
                 if isinstance(sample.orbit, Trajectory):
                     self._observe(sample, sample.orbit, own)
-            except OrbitEndedError as error:  # SGP4 can fail between the times at which it was checked
+            except (
+                OrbitEndedError,
+                ModelError,
+            ) as error:  # SGP4 can fail between the times that were checked
                 sample.orbit = error
         return samples

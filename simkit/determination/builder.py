@@ -42,7 +42,7 @@ def wanted_rows(scenario: Scenario, observations: Observations) -> Ints:
     """The rows of the types and times that [estimate] uses."""
     types = scenario.estimate.types
     present = list(observations.types.unique())
-    used = [name for name in present if types is None or name in types or OBSERVABLE_OF[name] in types]
+    used = [name for name in present if types is None or name in types or OBSERVABLE_OF.get(name) in types]
     if not used:
         wanted = (
             f" of the types in estimate.types ({', '.join(types)}); there are {', '.join(present)}"
@@ -148,6 +148,13 @@ class ProblemBuilder:
         if not _fits_a_tle(scenario):
             warn_of_default_density(estimator_models(scenario), state, self._arc)
             return FirstGuess(state, self.numerical, carried or {})
+        for name in scenario.forces.in_python:
+            if not self.settings.propagator:
+                raise InputError(
+                    f"The fit is by SGP4, as [orbit] is, so the force {name!r} cannot act in it. Set "
+                    f'estimate.propagator = "numerical", or {name} = false in [forces].'
+                )
+            warn(f"The fit is by SGP4, so the force {name!r} is left out of it.")
         if getattr(scenario.forces, "manoeuvres", None):
             warn("The fit is by SGP4, which has no manoeuvres, so those in [forces] are left out of it.")
         elements = elements or rough_elements(state, scenario.epoch, scenario.name)

@@ -11,6 +11,7 @@ import pandas as pd
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES, value_named
+from simkit.core.user_model import UserModel
 from simkit.determination.estimators import process_noise
 from simkit.determination.motion import Dynamics
 from simkit.determination.prediction import Prediction
@@ -88,6 +89,7 @@ class FittedOrbit:
         considered: the parameters and then the consider parameters, with their joint covariance.
         coverage: of all the data that it rests on.
         histories: a filter's estimates, filtered and smoothed, which a file does not keep.
+        in_python: the user's models of the fit. A file keeps only their names, parameters and fingerprints.
     """
 
     epoch: int
@@ -101,6 +103,7 @@ class FittedOrbit:
     considered: Snapshot | None = None
     coverage: tuple[Coverage, ...] = ()
     histories: tuple[StateHistory, StateHistory] | None = None
+    in_python: tuple[UserModel, ...] = ()
 
     @classmethod
     def of(
@@ -126,6 +129,7 @@ class FittedOrbit:
             final,
             coverage=earlier + coverage_of(posed),
             histories=(filtered, found.smoothed) if filtered and found.smoothed else None,
+            in_python=told.models,
             **more,
         )
 
@@ -180,7 +184,7 @@ class FittedOrbit:
     @cached_property
     def models(self) -> Scenario:
         """One with no orbit and no tracking, whose forces are the estimator's."""
-        return Scenario.from_dict(self.dynamics, source="The dynamics of the estimate")
+        return Scenario.from_dict(self.dynamics, source="The dynamics of the estimate", models=self.in_python)
 
     @cached_property
     def noise(self) -> ProcessNoise | None:

@@ -74,6 +74,12 @@ class MappedPrior:
             orbit.dynamics.get(key) != self._tables[key] for key in ("forces", "spacecraft")
         ):
             warn("The prior was carried to the start by its own forces, which differ from this fit's.")
+        for model in orbit.in_python if self.shift else ():
+            if any(parameter.name in self.names for parameter in model.parameters({})):
+                warn(
+                    f"{model.title} counts `t` from the start, which has moved by {self.shift:g} s. The "
+                    "prior's values of its parameters were kept, which is right only if it does not use `t`."
+                )
         self._step = self._linearised()
 
     def _starting_point(self) -> Snapshot:

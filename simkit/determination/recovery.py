@@ -13,6 +13,7 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.constants import EARTH_MU
 from simkit.core.errors import InputError
+from simkit.core.user_model import ModelError
 from simkit.determination import estimators
 from simkit.determination.arc_extension import extended_guess, extended_state, retimed_states
 from simkit.determination.estimators import Estimator, Solver, filter_from, in_lockstep
@@ -147,6 +148,8 @@ def _filter(problem: Problem, first: Solution | InputError, settings: Estimation
 
 
 def _recovered(problem: Problem, first: Solution | InputError, settings: Estimation) -> Solution | InputError:
+    if isinstance(first, ModelError):  # another start would only hide it
+        return first
     if settings.method in FILTERS:
         try:
             return _filter(problem, first, settings)

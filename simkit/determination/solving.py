@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from simkit.core.errors import InputError
+from simkit.core.user_model import apart_on_failure
 from simkit.determination.estimators import ESTIMATORS
 from simkit.determination.problem import Problem
 from simkit.determination.recovery import with_recovery
@@ -32,7 +33,11 @@ def solve(problems: Sequence[Problem], settings: Estimation) -> list[Solution | 
     estimator = ESTIMATORS[settings.method]
     if settings.recovery:
         estimator = with_recovery(estimator)
-    return [_explained(*pair) for pair in zip(problems, estimator(problems, settings), strict=True)]
+
+    def together(some: Sequence[Problem]) -> list[Solution | InputError]:
+        return [_explained(*pair) for pair in zip(some, estimator(some, settings), strict=True)]
+
+    return list(apart_on_failure(together, problems))
 
 
 def solve_one(problem: Problem, settings: Estimation) -> Solution:

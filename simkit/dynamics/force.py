@@ -25,6 +25,7 @@ class Force:
     shadowed: bool = False  # it changes at the edges of the Earth's shadow, so steps end there too
     smooth: bool = True  # false if it has corners between its breaks, as where a plate turns edge-on
     central: tuple[float, float] | None = None  # gravity only: mu, and J2 times the radius squared
+    python: Any = None  # the `simkit.Force` that the kernel stands for; see `relay`
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,6 +68,7 @@ class _Run:
         self.carried[:, :1] = _IDENTITY
         self.records = np.empty((count, 0, 3, grid.RECORD))
         self.sensitivities = np.empty((count, 0, groups, grid.TERMS, 3, WIDTH))
+        self.relay = model.relayed(self.points, self.orbits, self.solved) if model.in_python else None
 
     def _column(self, name: str) -> int:
         return 6 + self.solved.index(name) if name in self.solved else -1
@@ -83,6 +84,7 @@ class _Run:
         status, model = self.orbits["status"], self.model
         status[status == stepping.ARRIVED] = stepping.RUNNING
         shadowed = any(force.shadowed for force in model.forces)
+        forces = self.relay or model
         while True:
             stepping.integrator(
                 self.orbits,
@@ -90,8 +92,8 @@ class _Run:
                 self.tolerance,
                 shadowed,
                 model.environment.table,
-                model.calls,
-                model.constants,
+                forces.calls,
+                forces.constants,
                 self.points,
                 self.work,
                 self.records,
@@ -99,6 +101,8 @@ class _Run:
                 self.carried,
                 self.sensitivities,
             )
+            if self.relay:
+                self.relay.check()
             if stepping.RUNNING not in status.tolist():
                 return
             if self.records.shape[1] < _MOST_STEPS:

@@ -1,7 +1,7 @@
 """Reading and writing observations. To add a format, add it to `READERS` or `WRITERS`."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from simkit.core.errors import InputError, suggest, warn
 from simkit.core.parameters import STATE_NAMES
 from simkit.core.settings import path_argument, positive_argument, text_argument
 from simkit.core.text import Source
+from simkit.core.user_model import UserModel, listed
 from simkit.environment import time
 from simkit.environment.dates import instant_argument
 from simkit.environment.orientation import IERS, Orientation
@@ -24,6 +25,7 @@ from simkit.formats.tabular import cells, ephemeris_table, observation_table
 from simkit.formats.tabular.dataframes import source_of
 from simkit.measurements.link import PATHS
 from simkit.measurements.observations import Observations
+from simkit.measurements.user_observable import type_units
 
 Reader = Callable[[Source, ReadOptions], Observations]
 
@@ -97,6 +99,7 @@ def read_observations(
     keep_repeats: bool = False,
     velocities: bool = False,
     orientation: Orientation = IERS,
+    models: Iterable[UserModel] = (),
 ) -> Observations:
     """The observations in a DataFrame, or in a file of any format, in order of time.
 
@@ -111,6 +114,7 @@ def read_observations(
         keep_repeats: Keep rows that repeat another exactly; a fit then weights them twice.
         velocities: Read those of an ephemeris, or of a table of states that gives them no sigmas.
         orientation: Turns Earth-fixed position fixes; pass `scenario.orientation` for a scenario's own.
+        models: The observables in Python whose names a table has in its `type` column.
     """
     source = source_of(path)
     options = read_options(
@@ -123,6 +127,7 @@ def read_observations(
         round_trip=round_trip,
         velocities=velocities,
         orientation=orientation,
+        user_units=type_units(listed(models)),
     )
     observations = _of_object(_read(source, options), options.object, source.name)
     if not keep_repeats:

@@ -1,8 +1,8 @@
 """What a caller can tell the readers and writers. Each format uses the options that concern it."""
 
 import math
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from simkit.core.errors import InputError, suggest
 from simkit.environment.orientation import IERS, Orientation
@@ -29,6 +29,7 @@ class ReadOptions:
     frame: str | None = None  # of states whose file names none
     velocities: bool = False  # read those of states as observations, though they have no sigmas
     step: float = 60.0
+    user_units: Mapping[str, str] = field(default_factory=dict)  # of the types that are in Python
 
     def __post_init__(self) -> None:
         check_positive(frequency=self.frequency, turnaround_ratio=self.turnaround_ratio, step=self.step)

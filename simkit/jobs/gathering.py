@@ -32,6 +32,7 @@ def _read(scenario: Scenario, path: Path | pd.DataFrame) -> Observations:
         turnaround_ratio=ratio,
         orientation=scenario.orientation,
         velocities=any(entry.type == "velocity" for entry in scenario.tracking),
+        models=scenario.models,
         **options,
     )
 

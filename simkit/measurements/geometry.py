@@ -17,8 +17,11 @@ from simkit.dynamics.trajectory import Trajectory
 from simkit.environment.tables import Environment
 from simkit.measurements import light_time
 from simkit.measurements.link import PATHS
+from simkit.measurements.observable import Kernel
 from simkit.measurements.series import Link
 from simkit.measurements.sites import CLOCK, Network
+from simkit.measurements.user_observable import Observable
+from simkit.measurements.user_samples import Samples
 
 _LONGEST_LIGHT_TIME = 40.0  # s
 _BLOCKS_AT_ONCE = 512  # keeps the intermediate arrays in the processor's cache
@@ -27,7 +30,7 @@ _BLOCKS_AT_ONCE = 512  # keeps the intermediate arrays in the processor's cache
 class Batch(NamedTuple):
     """Samples that share a kernel and a link, and the rows of the result that they belong to."""
 
-    kernel: Plugin
+    kernel: Kernel
     link: Link
     t: Floats
     rows: Ints
@@ -35,6 +38,14 @@ class Batch(NamedTuple):
 
 def _in_orbit(link: Link) -> tuple[Owner, ...]:
     return (link.target, link.observer) if link.observer.role == "satellite" else (link.target,)
+
+
+def _needs(batch: Batch) -> tuple[tuple[Owner, ...], Observable | None]:
+    """The satellites of a batch, and its observable if that is in Python."""
+    ends, own = _in_orbit(batch.link), batch.kernel if isinstance(batch.kernel, Observable) else None
+    if own and ends[1:]:
+        raise InputError(f"{own.title} is in Python, and cannot be measured between two satellites.")
+    return ends, own
 
 
 class Geometry:
@@ -52,9 +63,9 @@ class Geometry:
         times = np.empty(len(self._blocks) * WIDTH)
         self._slots = np.empty(sum(len(batch.t) for batch in batches), np.int64)
         # Runs of blocks that need the same trajectories: the target's, and the observer's if it has one.
-        self._runs: list[tuple[tuple[Owner, ...], slice]] = []
+        self._runs: list[tuple[tuple[Owner, ...], Observable | None, slice]] = []
         block = 0
-        for ends, members in groupby(zip(batches, counts, strict=True), lambda pair: _in_orbit(pair[0].link)):
+        for needs, members in groupby(zip(batches, counts, strict=True), lambda pair: _needs(pair[0])):
             first = block
             for batch, count in members:
                 start, stop = block * WIDTH, block * WIDTH + len(batch.t)
@@ -62,7 +73,7 @@ class Geometry:
                 times[start:stop], times[stop : block * WIDTH] = batch.t, batch.t[-1:]
                 self._slots[batch.rows] = np.arange(start, stop)
             for start in range(first, block, _BLOCKS_AT_ONCE):
-                self._runs.append((ends, slice(start, min(start + _BLOCKS_AT_ONCE, block))))
+                self._runs.append((*needs, slice(start, min(start + _BLOCKS_AT_ONCE, block))))
         self._times = times.reshape(-1, 1, WIDTH)
         self.span = (float(times.min()), float(times.max())) if len(times) else (0.0, 0.0)
 
@@ -71,12 +82,16 @@ class Geometry:
         trajectories: Mapping[Owner, Trajectory],
         network: Network,
         columns: Mapping[str, int] | None = None,
+        known: Mapping[str, float] | None = None,
     ) -> tuple[Floats, Floats | None]:
         """The values, and with `columns` their partials.
 
         The columns of each trajectory come first, in turn; `columns` places other parameters, by name.
+        `known` holds the parameters of any observables in Python.
         """
-        addresses = np.array([kernel.address for kernel in self._kernels], np.int64)
+        addresses = np.array(
+            [each.address if isinstance(each, Plugin) else 0 for each in self._kernels], np.int64
+        )
         values, scratch = np.empty(self._times.size), np.empty((light_time.WORK_ROWS, WIDTH))
         places, width = {}, 0
         for owner, trajectory in trajectories.items():
@@ -84,7 +99,7 @@ class Geometry:
             width += trajectory.columns
         jacobian = None if columns is None else np.zeros((len(values), width + len(columns)))
         late = network.clocks.any()
-        for ends, chosen in self._runs:
+        for ends, in_python, chosen in self._runs:
             blocks, times = self._blocks[chosen], self._times[chosen]
             if late:
                 times = times - network.clocks[blocks[:, 1], None, None]
@@ -96,18 +111,27 @@ class Geometry:
             read_at, motion = times, target.motion(times)
             if target.jumps:
                 read_at, motion = self._as_transmitted(target, network, blocks, times, motion)
-            light_time.observation(
-                self._environment.table,
-                network.records,
-                addresses,
-                blocks,
-                times,
-                motion,
-                observer.motion(times) if observer else motion[:0],
-                scratch,
-                values[slots],
-                partials,
-            )
+            if in_python:
+                samples = Samples(
+                    in_python, known or {}, self._environment, network.records, blocks, times, motion
+                )
+                values[slots] = samples.values()
+                if jacobian is not None and columns is not None:
+                    partials = samples.partials(network, columns)
+                    samples.fill_own_columns(columns, jacobian[slots])
+            else:
+                light_time.observation(
+                    self._environment.table,
+                    network.records,
+                    addresses,
+                    blocks,
+                    times,
+                    motion,
+                    observer.motion(times) if observer else motion[:0],
+                    scratch,
+                    values[slots],
+                    partials,
+                )
             if jacobian is None or columns is None:
                 continue
             if target.columns:

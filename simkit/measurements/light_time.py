@@ -40,6 +40,7 @@ _OBSERVER = _OUT + rows.OUT_ROWS  # its position, velocity, acceleration and jer
 _BY_ACCELERATION = _OBSERVER + 12  # the partials by that acceleration
 _SPIN = _BY_ACCELERATION + 3  # the Earth's
 _DOWN_TIME, _ROUND_TIME, _PATH, WORK_ROWS = (_SPIN + 3 + row for row in range(4))
+OBSERVER_ROW = _OBSERVER  # `user_samples` reads this, and relies on _PATH being the last row
 
 
 @inline

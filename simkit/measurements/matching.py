@@ -9,9 +9,10 @@ import pandas as pd
 from simkit.core.arrays import Floats, Ints
 from simkit.core.errors import InputError, suggest, warn
 from simkit.core.parameters import EARTH, Owner
+from simkit.core.units import parse_unit
 from simkit.environment import time
 from simkit.measurements.corrections import link_of
-from simkit.measurements.observable import Component
+from simkit.measurements.observable import Component, Observable
 from simkit.measurements.observables import COMPONENTS, OBSERVABLE_OF, OBSERVABLES
 from simkit.measurements.observations import Observations
 from simkit.measurements.series import Link, Series
@@ -98,7 +99,7 @@ def _label(observations: Observations, name: str, rows: Ints, fallback: float | 
     return np.where(stated, column, np.nan if fallback is None else fallback) if stated.any() else fallback
 
 
-def _groups(observations: Observations) -> Iterator[tuple[str, Component, str, Ints]]:
+def _groups(observations: Observations) -> Iterator[tuple[str, str, str, Ints]]:
     """Rows that share a site, a type, a stated path, and whether they state a count interval."""
     paths = pd.Categorical(observations.labels.get("path", np.full(len(observations), "")))
     counted = ~np.isnan(np.asarray(observations.labels.get("count_interval_s", np.nan), np.float64))
@@ -110,7 +111,7 @@ def _groups(observations: Observations) -> Iterator[tuple[str, Component, str, I
     order = np.argsort(codes, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
         path = paths[rows[0]] if paths.codes[rows[0]] >= 0 else ""
-        yield observations.sites[rows[0]], COMPONENTS[observations.types[rows[0]]], path, rows
+        yield observations.sites[rows[0]], observations.types[rows[0]], path, rows
 
 
 def _series(
@@ -162,14 +163,32 @@ def _series(
     )
 
 
+def _in_python(name: str, observations: Observations, entries: Sequence[Tracking]) -> Observable:
+    """The observable of a type that is not built in."""
+    found = next((entry.observable for entry in entries if entry.type == name), None)
+    if found is None:
+        raise InputError(
+            f"The observations hold {name!r}, an observable in Python. Give the scenario that model and a "
+            "[[tracking]] table of its type, or leave it out with estimate.types."
+        )
+    if parse_unit(unit := found.components[0].unit) != parse_unit(observations.units[name]):
+        raise InputError(
+            f"The observations of {name!r} are in {observations.units[name]!r}, and the model of that name "
+            f"is in {unit!r}. Give the model that they were made with."
+        )
+    return found
+
+
 def match(
     observations: Observations, epoch: int, network: Network, entries: Sequence[Tracking]
 ) -> tuple[list[Series], Floats]:
     """The series of a table, and each row's sigma. Types that a site has no rows of get empty series."""
     found, sigmas = [], observations.sigmas.copy()
-    for name, component, path, rows in _groups(observations):
-        kind = OBSERVABLE_OF[component.name]
-        site = _find_site(name, network) if OBSERVABLES[kind].from_site else EARTH
+    for name, scalar, path, rows in _groups(observations):
+        kind = OBSERVABLE_OF.get(scalar, scalar)
+        observable = OBSERVABLES.get(kind) or _in_python(kind, observations, entries)
+        component = COMPONENTS.get(scalar) or observable.components[0]
+        site = _find_site(name, network) if observable.from_site else EARTH
         tracking = _find_tracking(entries, network, site, kind, path)
         if tracking is None:
             tracking = Tracking.model_construct(type=kind)
@@ -190,6 +209,6 @@ def match(
     found += [
         each for each in empty_series(entries, network) if (each.link.observer, each.component) not in present
     ]
-    order = list(COMPONENTS)
+    order = [*COMPONENTS, *(entry.type for entry in entries)]
     found.sort(key=lambda series: (network.index[series.link.observer], order.index(series.component.name)))
     return found, sigmas

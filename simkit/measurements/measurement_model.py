@@ -46,6 +46,7 @@ class MeasurementModel:
                 self._further.append((member.rows, places, term))
                 for kernel, rows in zip(term.kernels, places, strict=True):
                     batches.append(Batch(kernel, member.link, member.t + term.shift, rows))
+        self._own = {p.name: p for member in series for p in member.tracking.own_parameters}
         self._clocks = {name for name, (_, axis) in network.places.items() if axis == CLOCK}
         self._geometry = Geometry(environment, network, batches)
         wrapping = [member.rows for member in series if member.component.wraps]
@@ -59,6 +60,7 @@ class MeasurementModel:
     def parameters(self) -> dict[str, Parameter]:
         """All that can be estimated here, at the values that an estimator assumes."""
         listed = [*self.network.parameters(), *(bias.parameter for bias in self.biases.values())]
+        listed += self._own.values()
         if any(member.component.is_frequency for member in self.series):
             listed.append(Parameter(CARRIER, 0.0, "Hz", kind=Kind.CARRIER))
         return {parameter.name: parameter for parameter in listed}
@@ -103,7 +105,8 @@ class MeasurementModel:
             first += trajectory.columns
         columns = None if solved is None else {name: k for k, name in enumerate(solved, first)}
         network = self.network.changed(changed)
-        values, jacobian = self._combine(*self._geometry.evaluate(trajectories, network, columns))
+        known = {name: changed.get(name, parameter.value) for name, parameter in self._own.items()}
+        values, jacobian = self._combine(*self._geometry.evaluate(trajectories, network, columns, known))
         if CARRIER in changed or CARRIER in (columns or ()):
             self._shift_carrier(values, jacobian, changed.get(CARRIER, 0.0), (columns or {}).get(CARRIER))
         for name, value in changed.items():

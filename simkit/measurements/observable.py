@@ -3,6 +3,9 @@
 from typing import Literal, NamedTuple
 
 from simkit.compiled.jit import Plugin
+from simkit.core.user_model import UserModel
+
+Kernel = Plugin | UserModel  # the second is a `simkit.Observable`
 
 
 class Component(NamedTuple):
@@ -10,7 +13,7 @@ class Component(NamedTuple):
 
     name: str
     unit: str  # in files and scenarios; the kernel works in SI and radians
-    kernel: Plugin
+    kernel: Kernel
     wraps: bool = False  # an angle from 0 to 2 pi
     # How the atmosphere acts: it lengthens a "range", changes a range's "rate", or lifts an "elevation".
     sensitive_as: Literal["range", "rate", "elevation"] | None = None

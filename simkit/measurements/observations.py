@@ -15,9 +15,10 @@ from simkit.environment import time
 from simkit.measurements.observables import TYPE_UNITS
 
 
-def file_factors(types: pd.Categorical) -> Floats:
+def file_factors(types: pd.Categorical, user_units: Mapping[str, str]) -> Floats:
     """For each row, the SI size of the unit that files use for its type: 1, or a degree."""
-    factors = np.array([parse_unit(TYPE_UNITS[name]).factor for name in types.categories] or [1.0])
+    units = {**TYPE_UNITS, **user_units}
+    factors = np.array([parse_unit(units[name]).factor for name in types.categories] or [1.0])
     return np.asarray(factors[types.codes])
 
 
@@ -33,12 +34,13 @@ class Observations:
 
     times: Ints  # instants of reception
     sites: pd.Categorical  # "" where there is no site, or the file names none
-    types: pd.Categorical  # keys of `TYPE_UNITS`
+    types: pd.Categorical  # keys of `units`
     values: Floats
     sigmas: Floats  # NaN where unknown
     truth: Floats | None = None  # noise-free values
     labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     epoch: int | None = None  # the instant from which the `t_s` column counts
+    user_units: Mapping[str, str] = field(default_factory=dict)  # of the types that are in Python
 
     @classmethod
     def build(
@@ -52,6 +54,7 @@ class Observations:
         truth: ArrayLike | None = None,
         labels: Mapping[str, ArrayLike] | None = None,
         epoch: int | None = None,
+        user_units: Mapping[str, str] | None = None,
     ) -> Self:
         """Checked observations from plain columns, in SI with angles in radians."""
         measured = np.asarray(values, np.float64)
@@ -64,16 +67,27 @@ class Observations:
             None if truth is None else np.asarray(truth, np.float64),
             {name: np.asarray(column) for name, column in (labels or {}).items()},
             epoch,
+            user_units or {},
         )
         table._check()
         return table
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit that files use for each type."""
+        return {**TYPE_UNITS, **self.user_units}
+
+    @property
+    def file_factors(self) -> Floats:
+        """For each row, the SI size of that unit."""
+        return file_factors(self.types, self.user_units)
 
     def _check(self) -> None:
         if any(len(column) != len(self) for column in (self.times, self.sites, self.types)):
             raise InputError("The columns of the observations differ in length.")
         for name in self.types.categories:
-            if name not in TYPE_UNITS:
-                raise InputError(f"{name!r} is not an observation type. {suggest(str(name), TYPE_UNITS)}")
+            if name not in self.units:
+                raise InputError(f"{name!r} is not an observation type. {suggest(str(name), self.units)}")
         faults = {
             "has no site or no type": (self.sites.codes < 0) | (self.types.codes < 0),
             "has a value that is not a finite number": ~np.isfinite(self.values),
@@ -105,6 +119,7 @@ class Observations:
             None if self.truth is None else self.truth[rows],
             {name: column[rows] for name, column in self.labels.items()},
             self.epoch,
+            self.user_units,
         )
 
     @classmethod
@@ -129,11 +144,12 @@ class Observations:
                 for name, column in labels.items()
             },
             epoch=parts[0].epoch,
+            user_units={name: unit for part in parts for name, unit in part.user_units.items()},
         )
 
     def to_frame(self) -> pd.DataFrame:
         """The columns of observations.csv: angles in degrees, all else SI."""
-        factor = file_factors(self.types)
+        factor = self.file_factors
         distinct, inverse = np.unique(self.times, return_inverse=True)
         columns: dict[str, Any] = {"time": time.format_times(distinct).astype(object)[inverse]}
         if self.epoch is not None:

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simkit.compiled.jit import Plugin
 from simkit.core.arrays import Floats, Ints
 from simkit.core.parameters import Owner
 from simkit.core.units import parse_unit
 from simkit.environment.tables import Environment
-from simkit.measurements.observable import Component
+from simkit.measurements.observable import Component, Kernel
 from simkit.measurements.tracking import Tracking
 
 
@@ -27,7 +26,7 @@ class Term(NamedTuple):
     take complex numbers, which is how its derivatives are found.
     """
 
-    kernels: tuple[Plugin, ...]
+    kernels: tuple[Kernel, ...]
     shift: Floats | float
     weight: Floats | float
     function: Callable[..., Any] | None = None

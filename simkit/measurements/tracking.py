@@ -1,12 +1,17 @@
 """The [[tracking]] table: what is measured, how often, and with what errors."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from simkit.core.errors import InputError
-from simkit.core.settings import Choice, Interval, Name, Quantity, Settings, as_list, choose
+from simkit.core.errors import InputError, located
+from simkit.core.parameters import Parameter
+from simkit.core.settings import OPEN, Choice, Interval, Name, Quantity, Settings, as_list, choose, models_in
+from simkit.core.spelling import intended
+from simkit.core.user_model import HOW_TO_GIVE
 from simkit.environment.dates import Windows
+from simkit.measurements import user_observable
 from simkit.measurements.observable import Observable
 from simkit.measurements.observables import OBSERVABLE_OF, OBSERVABLES
 
@@ -16,14 +21,27 @@ Probability = Annotated[float, Quantity(least=0, most=1)]
 _PER_COMPONENT = ("sigma", "correlated_sigma", "bias", "drift", "pass_bias", "pass_drift")
 
 
-def _type(given: Any) -> str:
+def observables_in(info: ValidationInfo) -> dict[str, Observable]:
+    """The built-in observables and the user's, for the scenario that is being read."""
+    own = models_in(info, user_observable.Observable.role)
+    return OBSERVABLES | {name: model.entry for name, model in own.items()}
+
+
+def _type(given: Any, info: ValidationInfo) -> str:
     if isinstance(given, str) and OBSERVABLE_OF.get(given, given) != given:
         raise InputError(f"{given!r} is measured as part of the type {OBSERVABLE_OF[given]!r}. Write that.")
-    return choose(given, OBSERVABLES)
+    try:
+        return choose(given, known := observables_in(info))
+    except InputError as error:
+        if intended(str(given), known):
+            raise
+        raise InputError(f"{error} Is it an observable in Python? {HOW_TO_GIVE}") from None
 
 
 class Tracking(Settings):
     """One type of observation. Sigmas and biases take one value, or one for each angle or axis."""
+
+    model_config = OPEN  # an observable in Python adds `parameters`, a table of their true values
 
     type: Annotated[str, BeforeValidator(_type), Field(json_schema_extra={"enum": [*OBSERVABLES]})]
     """What is measured."""
@@ -76,9 +94,32 @@ class Tracking(Settings):
     outlier_size: Annotated[float, Quantity(positive=True)] = 10.0
     """An outlier adds between one and two times this many sigmas, with either sign."""
 
+    _model: user_observable.Observable = PrivateAttr()  # only if the type is not built in
+
     @property
     def observable(self) -> Observable:
-        return OBSERVABLES[self.type]
+        return OBSERVABLES.get(self.type) or self._model.entry
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        """Those of an observable in Python."""
+        return () if self.type in OBSERVABLES else self._model.parameters(getattr(self, "parameters", {}))
+
+    @classmethod
+    def _added_keys(cls, given: dict[str, Any], info: ValidationInfo) -> Collection[str]:
+        is_built_in = isinstance(given.get("type"), str) and given["type"] in OBSERVABLES
+        return () if is_built_in else ("parameters",)
+
+    def _take_model(self, info: ValidationInfo) -> None:
+        extra = self.model_extra or {}
+        if self.type in OBSERVABLES:
+            if extra:
+                raise InputError("Only an observable in Python has 'parameters'. Remove them.")
+            return
+        self._model = models_in(info, user_observable.Observable.role)[_type(self.type, info)]
+        if extra:
+            with located("parameters"):
+                extra["parameters"] = self._model.resolved(extra["parameters"])
 
     @property
     def chosen_path(self) -> str:
@@ -89,7 +130,7 @@ class Tracking(Settings):
     def _in_the_types_unit(cls, given: Any, info: ValidationInfo) -> Any:
         if given is None or "type" not in info.data:
             return None
-        parts, key = OBSERVABLES[info.data["type"]].components, info.field_name or ""
+        parts, key = observables_in(info)[info.data["type"]].components, info.field_name or ""
         unit = f"{parts[0].unit}/s" if key.endswith("drift") else parts[0].unit
         numbers: Any = Quantity(unit, count=0, positive=key not in ("bias", "drift")).read(given)
         if len(numbers) not in (1, len(parts)):
@@ -99,7 +140,8 @@ class Tracking(Settings):
         return numbers * (len(parts) // len(numbers))
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
+        self._take_model(info)
         observable = self.observable
         responses = {part.sensitive_as for part in observable.components}
         doppler, two_way = observable.components[0].is_frequency, self.chosen_path == "two-way"

@@ -10,7 +10,6 @@ from simkit.core.arrays import Floats
 from simkit.core.errors import InputError, located
 from simkit.core.units import parse_unit
 from simkit.dynamics.ephemeris import STATE_COLUMNS
-from simkit.measurements.observables import COMPONENTS
 from simkit.report.saved import Saved
 from simkit.results import findings
 from simkit.results.estimate_file import numbers, read_record
@@ -76,7 +75,7 @@ class SavedFit:
 
     @property
     def types(self) -> list[str]:
-        return [name for name in COMPONENTS if name in self.residuals["type"].cat.categories]
+        return [name for name in self.saved.units if name in self.residuals["type"].cat.categories]
 
     @cached_property
     def series(self) -> list[findings.SeriesStatistics]:

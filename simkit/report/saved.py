@@ -12,12 +12,15 @@ import pyarrow as pa
 from pyarrow import csv
 
 from simkit.core.documents import as_stored
-from simkit.core.errors import InputError, SimkitWarning
+from simkit.core.errors import InputError, SimkitWarning, located
 from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.formats.tabular.saving import unguard
+from simkit.measurements.observables import TYPE_UNITS
+from simkit.measurements.user_observable import type_units
 from simkit.report.chart import NotApplicable
 from simkit.results.output import Result
 from simkit.scenario.manifest import manifest, read_manifest
+from simkit.scenario.user_models import stand_ins
 
 Source: TypeAlias = Result | str | Path
 _TEXT_COLUMNS, _FLAG_COLUMNS = ("site", "type", "parameter", "unit"), ("rejected",)
@@ -63,6 +66,9 @@ class Saved:
             raise InputError(f"The study in {source} is unfinished. Run its command again to resume it.")
         self.job: str = self.manifest["job"]
         self.scenario: dict[str, Any] = self.manifest["scenario"]
+        with located(self.name):  # a folder holds no code, so its models are stand-ins
+            self.models = source.scenario.models if isinstance(source, Result) else stand_ins(self.manifest)
+        self.units = TYPE_UNITS | type_units(self.models)  # of each type of observation
         self.readings: dict[type, object] = {}  # what other classes have made of the files
 
     def has(self, name: str) -> bool:

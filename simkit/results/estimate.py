@@ -24,8 +24,7 @@ from simkit.estimation.covariance import Consider
 from simkit.estimation.solution import Solution
 from simkit.formats import ephemerides
 from simkit.formats.tle import format_tle
-from simkit.measurements.observables import COMPONENTS, TYPE_UNITS
-from simkit.measurements.observations import Observations, file_factors
+from simkit.measurements.observations import Observations
 from simkit.results import exports, fitted_ephemeris
 from simkit.results.estimate_file import ESTIMATE_FORMAT, orbit_record
 from simkit.results.findings import SeriesStatistics, series_statistics
@@ -96,8 +95,8 @@ class Estimate(FittedOrbit, Result):
 
     def _rms_by_type(self, residuals: Floats) -> dict[str, float]:
         types, kept = self.problem.observations.types, ~self.solution.rejected
-        scaled = residuals / file_factors(types)
-        chosen = {name: scaled[(types == name) & kept] for name in COMPONENTS if name in types.categories}
+        scaled, known = residuals / self.problem.observations.file_factors, self.observations.units
+        chosen = {name: scaled[(types == name) & kept] for name in known if name in types.categories}
         return {
             name: float(np.linalg.norm(rows)) / math.sqrt(len(rows))
             for name, rows in chosen.items()
@@ -143,7 +142,7 @@ class Estimate(FittedOrbit, Result):
     def residuals(self) -> pd.DataFrame:
         """The columns of residuals.csv. Residuals are observed minus computed; angles are in degrees."""
         problem, solution = self.problem, self.solution
-        factor = file_factors(problem.observations.types)
+        factor = problem.observations.file_factors
         frame = problem.observations.to_frame()[["time", "site", "type", "value", "sigma"]]
         frame.insert(1, "t_s", problem.t_s)
         further = {} if solution.weights is None else {"weight": solution.weights}
@@ -169,7 +168,7 @@ class Estimate(FittedOrbit, Result):
     def series(self) -> list[SeriesStatistics]:
         """The statistics of the residuals of each site and type, in the units of observation files."""
         types, solution = self.problem.observations.types, self.solution
-        factor = file_factors(types)
+        factor = self.problem.observations.file_factors
         return series_statistics(
             self._sites, types, solution.residuals / factor, self.problem.sigmas / factor, solution.rejected
         )
@@ -201,7 +200,15 @@ class Estimate(FittedOrbit, Result):
 
     def _residual_table(self) -> str:
         rows = [
-            (site, kind, TYPE_UNITS[kind], str(used), str(rejected), f"{rms:.4g}", f"{ratio:.2f}")
+            (
+                site,
+                kind,
+                self.observations.units[kind],
+                str(used),
+                str(rejected),
+                f"{rms:.4g}",
+                f"{ratio:.2f}",
+            )
             for site, kind, used, rejected, _, rms, ratio in self.series
         ]
         return table(

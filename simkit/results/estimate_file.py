@@ -12,6 +12,7 @@ from simkit.core.arrays import Floats
 from simkit.core.documents import read_json
 from simkit.core.errors import InputError, located
 from simkit.core.parameters import STATE_NAMES
+from simkit.core.user_model import UserModel
 from simkit.determination.fitted_orbit import Coverage, FittedOrbit, Snapshot, dynamics_tables
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
@@ -19,6 +20,7 @@ from simkit.estimation.covariance import is_positive_definite, standard_deviatio
 from simkit.estimation.filters.process_noise import GAUSS_MARKOV_NAMES
 from simkit.estimation.prior import Prior
 from simkit.formats.tle import check_elements
+from simkit.scenario import user_models
 from simkit.scenario.schema import Scenario
 
 ESTIMATE_FORMAT = 1
@@ -65,7 +67,8 @@ def orbit_record(orbit: FittedOrbit) -> dict[str, Any]:
         each._asdict() | {"first": time.format_time(each.first), "last": time.format_time(each.last)}
         for each in orbit.coverage
     ]
-    return content | {"coverage": coverage, "held": orbit.held, "dynamics": orbit.dynamics}
+    content |= {"coverage": coverage, "held": orbit.held, "dynamics": orbit.dynamics}
+    return content | user_models.record(orbit.in_python)
 
 
 def read_record(path: Path, keys: Iterable[str] = ()) -> dict[str, Any]:
@@ -101,7 +104,9 @@ def _snapshot(t: float, names: Any, values: Any, covariance: Any) -> Snapshot:
     return found
 
 
-def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit:
+def _orbit(
+    content: Mapping[str, Any], scenario: Scenario | None, models: tuple[UserModel, ...]
+) -> FittedOrbit:
     epoch = time.parse_time(content["epoch"])
     _, names, values, covariance = _snapshot(
         0.0, content["parameters"], content["values"], content["covariance"]
@@ -140,7 +145,17 @@ def _orbit(content: Mapping[str, Any], scenario: Scenario | None) -> FittedOrbit
         for each in content.get("coverage", ())
     )
     return FittedOrbit(
-        epoch, names, values, covariance, held, dynamics, elements, final, considered, coverage
+        epoch,
+        names,
+        values,
+        covariance,
+        held,
+        dynamics,
+        elements,
+        final,
+        considered,
+        coverage,
+        in_python=models,
     )
 
 
@@ -148,11 +163,15 @@ def estimate_file(path: str | Path) -> Path:
     return Path(path) / "estimate.json" if Path(path).is_dir() else Path(path)
 
 
-def read_estimate(path: str | Path, scenario: Scenario | None = None) -> FittedOrbit:
+def read_estimate(
+    path: str | Path, scenario: Scenario | None = None, *, models: Iterable[UserModel] = ()
+) -> FittedOrbit:
     """The converged estimate in an estimate.json, or in the folder that holds one.
 
-    `scenario` gives the forces for a file that does not state its own.
+    `scenario` gives the forces for a file that does not state its own. To predict from a fit that had forces
+    in Python, give them in `models` or on that scenario.
     """
+    offered = (*(scenario.models if scenario else ()), *user_models.checked(models))
     file = estimate_file(path)
     content = read_record(file)
     with located(str(file)):
@@ -161,8 +180,9 @@ def read_estimate(path: str | Path, scenario: Scenario | None = None) -> FittedO
                 f"That fit did not converge ({content.get('reason', 'no reason given')}), so it is no "
                 "estimate. Make it converge first."
             )
+        own = user_models.restored(content, offered, file) if "dynamics" in content else offered
         try:
-            return _orbit(content, scenario)
+            return _orbit(content, scenario, own)
         except InputError:
             raise
         except KeyError as error:

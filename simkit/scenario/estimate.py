@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_serializer, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator
 
 from simkit.core.errors import InputError
 from simkit.core.settings import Choice, Interval, Quantity, Settings, as_list, choose, flatten, numbers_in
 from simkit.dynamics.force_model import Forces
 from simkit.dynamics.spacecraft import Spacecraft
 from simkit.environment.dates import Windows
-from simkit.measurements.observables import COMPONENTS, OBSERVABLES
+from simkit.measurements.observables import COMPONENTS
+from simkit.measurements.tracking import observables_in
 from simkit.scenario.selectors import ByParameter
 
 Method = Annotated[Literal["batch", "lm", "ckf", "joseph", "potter", "ekf", "ukf"], Choice()]
@@ -18,8 +19,8 @@ Tolerance = Annotated[float, Quantity(least=0)]
 Effect = Annotated[Literal["troposphere", "tec", "transponder_delay", "aberration"], Choice()]
 
 
-def _types(given: Any) -> Any:
-    return given and tuple(choose(name, {**OBSERVABLES, **COMPONENTS}) for name in as_list(given))
+def _types(given: Any, info: ValidationInfo) -> Any:
+    return given and tuple(choose(name, {**observables_in(info), **COMPONENTS}) for name in as_list(given))
 
 
 def _offset(given: Any) -> tuple[float, ...]:

@@ -2,12 +2,15 @@
 
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from simkit.core.errors import InputError, suggest, warn
+from simkit.core.errors import InputError, located, suggest, warn
 from simkit.core.files import bundled_scenarios
 from simkit.core.text import read_text
+from simkit.core.user_model import UserModel
+from simkit.scenario import user_models
 from simkit.scenario.default_density import restore_default
 from simkit.scenario.manifest import changed_inputs, read_manifest
 from simkit.scenario.schema import Scenario
@@ -56,26 +59,33 @@ def _toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}{quoted}. {hint}") from None
 
 
-def _from_manifest(path: Path) -> Scenario:
+def _from_manifest(path: Path, given: tuple[UserModel, ...]) -> Scenario:
     manifest = read_manifest(path)
     restore_default(manifest["scenario"], manifest.get("default_density", ()))
-    scenario = Scenario.from_dict(manifest["scenario"], folder=path.parent, source=str(path))
+    with located(str(path)):
+        models = {model.name: model for model in (*user_models.restored(manifest, given, path), *given)}
+    scenario = Scenario.from_dict(
+        manifest["scenario"], folder=path.parent, source=str(path), models=models.values()
+    )
     for file in changed_inputs(scenario, manifest):
         warn(f"{file} has changed since {path} was written, so the results will not be the same.")
     return scenario
 
 
-def load(name: str | Path) -> Scenario:
-    """The scenario in a TOML file, a bundled one by its name, or the one in a result's manifest.json."""
-    path = _find(name)
+def load(name: str | Path, *, models: Iterable[UserModel] = ()) -> Scenario:
+    """The scenario in a TOML file, a bundled one by its name, or the one in a result's manifest.json.
+
+    `models` are forces and observables in Python: `simkit.Force` and `simkit.Observable` objects.
+    """
+    path, own = _find(name), user_models.checked(models)
     if path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path} is over {MOST_BYTES >> 20} MiB, which is too large for a scenario.")
     text = read_text(path)
     try:
         if text.lstrip().startswith("{"):
-            return _from_manifest(path)
+            return _from_manifest(path, own)
         return Scenario.from_dict(
-            {"name": path.stem, **_toml(text, path)}, folder=path.parent, source=str(name)
+            {"name": path.stem, **_toml(text, path)}, folder=path.parent, source=str(name), models=own
         )
     except RecursionError:
         raise InputError(f"{path} nests its lists or tables too deeply to be a scenario.") from None

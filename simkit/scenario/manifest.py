@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from simkit._version import __version__
 from simkit.core.documents import read_json
 from simkit.core.errors import InputError
+from simkit.scenario import user_models
 from simkit.scenario.default_density import tables_with_default
 from simkit.scenario.schema import Scenario
 
@@ -58,6 +59,7 @@ def manifest(
         "inputs": [input_record(path) for path in (*input_files(scenario), *inputs)],
         "scenario": scenario.to_dict(),
         "default_density": tables_with_default(scenario),
+        **user_models.record(scenario.models),
     }
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from simkit.core.errors import warn
+from simkit.core.user_model import UserModel
 from simkit.dynamics.force_model import ForceModel, Forces
 from simkit.dynamics.propagation import NumericalPropagator
 from simkit.dynamics.spacecraft import Spacecraft
@@ -24,6 +25,7 @@ class Models(NamedTuple):
     tolerance: float
     sites: tuple[Site, ...]
     tracking: tuple[Tracking, ...]
+    in_python: tuple[UserModel, ...] = ()
 
     def propagator(self, environment: tables.Environment) -> NumericalPropagator:
         if self.forces.model_fields_set and "gravity" not in self.forces.model_fields_set:
@@ -32,13 +34,15 @@ class Models(NamedTuple):
                 'Add the others that you want, or gravity = "point" if that is meant.'
             )
         return NumericalPropagator(
-            ForceModel.build(self.forces, self.spacecraft, environment), self.tolerance
+            ForceModel.build(self.forces, self.spacecraft, environment, self.in_python), self.tolerance
         )
 
 
 def truth_models(scenario: Scenario) -> Models:
     tolerance = scenario.integrator.tolerance
-    return Models(scenario.forces, scenario.spacecraft, tolerance, scenario.sites, scenario.tracking)
+    return Models(
+        scenario.forces, scenario.spacecraft, tolerance, scenario.sites, scenario.tracking, scenario.models
+    )
 
 
 def estimator_models(scenario: Scenario) -> Models:
@@ -51,6 +55,7 @@ def estimator_models(scenario: Scenario) -> Models:
         scenario.integrator.tolerance,
         tuple(site.model_copy(update={"time_bias": 0.0}) for site in scenario.sites),
         tuple(entry.model_copy(update=unknown) for entry in scenario.tracking),
+        scenario.models,
     )
 
 

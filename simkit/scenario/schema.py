@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -14,14 +14,18 @@ from simkit.core.errors import InputError, suggest
 from simkit.core.limits import MOST_SAMPLES
 from simkit.core.python_values import plain
 from simkit.core.settings import Choice, InputFile, Interval, Name, Quantity, Settings, as_list
+from simkit.core.user_model import HOW_TO_GIVE, UserModel
 from simkit.dynamics.force_model import DEFAULT_FORCES, Forces
 from simkit.dynamics.propagation import TOLERANCE
 from simkit.dynamics.spacecraft import Spacecraft
+from simkit.dynamics.user_force import Force
 from simkit.environment.dates import Utc, instant
 from simkit.environment.orientation import IersOrientation, Orientation, UniformSpin
 from simkit.formats.tabular.aliases import frame_argument
+from simkit.measurements.observables import OBSERVABLES
 from simkit.measurements.sites import Site
 from simkit.measurements.tracking import Tracking
+from simkit.scenario import user_models
 from simkit.scenario.editing import assign
 from simkit.scenario.estimate import Estimation
 from simkit.scenario.messages import explain
@@ -101,10 +105,32 @@ def _elements_as_orbit(given: Any) -> Any:
     return {"tle": given} if isinstance(given, dict) and "MEAN_MOTION" in given else given
 
 
+def _entries(given: Any) -> Any:
+    """Another scenario's table of an observable in Python is read anew, so that it takes this one's model."""
+    return as_list(given) and [
+        each.model_dump(mode="json", exclude_unset=True)
+        if isinstance(each, Tracking) and each.type not in OBSERVABLES
+        else each
+        for each in as_list(given)
+    ]
+
+
+def _with_user_forces(tables: Mapping[str, Any], models: Iterable[UserModel]) -> dict[str, Any]:
+    """A force in Python acts unless [forces] says otherwise, and the table then names it like any other."""
+    own = {model.name: True for model in models if isinstance(model, Force)}
+    if not own:
+        return dict(tables)
+    forces = tables.get("forces", DEFAULT_FORCES)
+    if isinstance(forces, Forces):
+        forces = forces.model_dump(mode="json", exclude_unset=True)
+    return {**tables, "forces": {**own, **forces} if isinstance(forces, Mapping) else forces}
+
+
 class Scenario(Sampling):
     """All that defines a job. In Python, `Scenario(**tables)` takes the same tables as dictionaries."""
 
     misplaced: ClassVar[dict[str, str]] = {
+        "models": f"A scenario cannot name code, such as a model in Python. {HOW_TO_GIVE}",
         "site": "Did you mean 'sites'? Each one is a [[sites]] table.",
         **dict.fromkeys(("start", "duration", "step"), "It belongs in the [time] table."),
     }
@@ -124,30 +150,51 @@ class Scenario(Sampling):
     """If absent: J2 to J4, Sun, Moon, exponential drag and radiation pressure. Else only what it names."""
     integrator: Integrator = Field(default_factory=Integrator)
     sites: Annotated[tuple[Site, ...], BeforeValidator(as_list), Field(max_length=5000)] = ()
-    tracking: Annotated[tuple[Tracking, ...], BeforeValidator(as_list), Field(max_length=5000)] = ()
+    tracking: Annotated[tuple[Tracking, ...], BeforeValidator(_entries), Field(max_length=5000)] = ()
     observations: Reading = Field(default_factory=Reading)
     estimate: Estimation = Field(default_factory=Estimation)
 
     _source: str = PrivateAttr("")
+    _models: tuple[UserModel, ...] = PrivateAttr(())
 
-    def __init__(self, **tables: Any) -> None:
+    def __init__(self, *, models: Iterable[UserModel] = (), **tables: Any) -> None:
+        """`models` are forces and observables in Python: `simkit.Force` and `simkit.Observable` objects."""
+        own = user_models.checked(models)
         try:
-            super().__init__(**tables)
+            self.__pydantic_validator__.validate_python(
+                _with_user_forces(tables, own), self_instance=self, context={"models": own}
+            )
         except ValidationError as error:
             raise InputError(explain(error, tables)) from None
+        self._models = own
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # so that validation keeps its context
 
     @classmethod
-    def from_dict(cls, tables: Mapping[str, Any], *, folder: Path = Path(), source: str = "") -> Self:
+    def from_dict(
+        cls,
+        tables: Mapping[str, Any],
+        *,
+        folder: Path = Path(),
+        source: str = "",
+        models: Iterable[UserModel] = (),
+    ) -> Self:
         """A scenario whose paths are relative to `folder`. Messages name `source`."""
+        own = user_models.checked(models)
         try:
-            scenario = cls.model_validate(dict(tables), context={"folder": folder})
+            scenario = cls.model_validate(
+                _with_user_forces(tables, own), context={"folder": folder, "models": own}
+            )
         except ValidationError as error:
             message = explain(error, tables)
             raise InputError(f"{source}: {message}" if source else message) from None
-        scenario._source = source
+        scenario._source, scenario._models = source, own
         return scenario
+
+    @property
+    def models(self) -> tuple[UserModel, ...]:
+        """The forces and observables in Python that it was given."""
+        return self._models
 
     def to_dict(self) -> dict[str, Any]:
         """Every key with its resolved value, fit for JSON. `from_dict` takes it back."""
@@ -165,7 +212,7 @@ class Scenario(Sampling):
             raise InputError('Give the changes as a dictionary of dotted keys: {"time.duration": "6 h"}.')
         for key, value in plain(changes).items():
             assign(tables, key, value)
-        return self.from_dict(tables, source=self._source)
+        return self.from_dict(tables, source=self._source, models=self._models)
 
     @contextmanager
     def blamed(self, key: str = "") -> Iterator[None]:
@@ -205,6 +252,14 @@ class Scenario(Sampling):
                     f"{key}: a step of {step:g} s gives {self.time.duration / step:.3g} samples; "
                     f"the limits are {most:,} samples and 1e-6 s. Lengthen the step or shorten the duration."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_own_parameters(self) -> Self:
+        values: dict[str, float] = {}
+        for name, value, *_ in (parameter for entry in self.tracking for parameter in entry.own_parameters):
+            if values.setdefault(name, value) != value:
+                raise InputError(f"Two [[tracking]] tables give {name} different values. Make them agree.")
         return self
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from simkit.core.errors import InputError
 from simkit.core.parameters import MEASUREMENT_KINDS, Kind, Parameter, state_parameters
 from simkit.core.streams import Streams
+from simkit.core.user_model import apart_on_failure
 from simkit.dynamics.trajectory import Trajectory
 from simkit.scenario import selectors
 from simkit.scenario.sampling import Distribution
@@ -96,7 +97,7 @@ def true_orbits(truth: TruthModel, drawn: Sequence[Mapping[str, float]]) -> Sequ
     """The trajectory for each set of true values, or why there is none."""
     faults = [_unphysical(values) for values in drawn]
     sound = [values for values, fault in zip(drawn, faults, strict=True) if not fault]
-    paths = iter(truth.dispersed(sound) if sound else ())
+    paths = iter(apart_on_failure(truth.dispersed, sound) if sound else ())
     return [fault or next(paths) for fault in faults]
 
 

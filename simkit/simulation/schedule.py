@@ -21,7 +21,7 @@ from simkit.measurements.biases import stem
 from simkit.measurements.link import PATHS
 from simkit.measurements.matching import empty_series, observers_of, scheduled_series
 from simkit.measurements.measurement_model import CARRIER, MeasurementModel
-from simkit.measurements.observables import angles
+from simkit.measurements.observables import COMPONENTS, angles
 from simkit.measurements.observations import Observations
 from simkit.measurements.series import Series, number_passes
 from simkit.measurements.sites import Network
@@ -77,7 +77,7 @@ def sample(
             if entry.windows:
                 t = t[window_margin(entry.windows, view.environment.epoch, t) >= 0]
             if entry.dropout and streams:
-                measured = entry.type if entry.observable.from_site else "position"  # a fix is lost whole
+                measured = "position" if entry.type == "velocity" else entry.type  # a fix is lost whole
                 stream = streams("dropout", observer.name, measured, entry.chosen_path)
                 t = t[stream.random(len(t)) >= entry.dropout]
             found += scheduled_series(entry, observer, view.network, t)
@@ -181,7 +181,11 @@ class Schedule:
         sites = self._categories(lambda series: series.link.observer.name)
         types = self._categories(lambda series: series.component.name)
         times = time.after(self.epoch, self.t)
-        return Observations(times, sites, types, self.truth, self.sigmas, self.truth, labels, self.epoch)
+        parts = (series.component for series in self.series)
+        units = {part.name: part.unit for part in parts if part.name not in COMPONENTS}
+        return Observations(
+            times, sites, types, self.truth, self.sigmas, self.truth, labels, self.epoch, units
+        )
 
     def observations(self, streams: Streams) -> Observations:
         """The table with noise."""

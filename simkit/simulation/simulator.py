@@ -42,6 +42,9 @@ class Simulator:
         for number, entry in enumerate(scenario.tracking, 1):
             if noise and entry.sigma is None and entry.correlated_sigma is None:
                 raise InputError(f"tracking[{number}].sigma: This is missing. Add it, or ask for no noise.")
+        for model in scenario.models:
+            if any(entry.type == model.name for entry in scenario.tracking):
+                model.require_code()
         self.scenario = scenario
         self.truth = TruthModel(scenario, tracked_span(scenario, clock_margin), own_orbit=own_orbit)
         self.network = Network.of(scenario.sites)

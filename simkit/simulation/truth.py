@@ -17,6 +17,15 @@ from simkit.scenario.schema import Scenario
 from simkit.simulation.schedule import sample_times
 
 
+def refuse_python_forces(scenario: Scenario, propagator: str) -> None:
+    """For a truth that no force acts on."""
+    for name in scenario.forces.in_python:
+        raise InputError(
+            f'The truth has the propagator "{propagator}", so the force {name!r} cannot act on it. Set '
+            f'propagator = "numerical", or {name} = false in [forces].'
+        )
+
+
 class TruthModel:
     """Makes true trajectories over `span`: the scenario's own, and dispersed ones. It can be pickled.
 
@@ -30,6 +39,8 @@ class TruthModel:
         self.environment = environment_of(scenario, min(reach, 0), max(reach, scenario.time.duration))
         self.propagator = truth_models(scenario).propagator(self.environment) if kind == "numerical" else None
         self._given: Floats | None = None
+        if kind != "numerical":
+            refuse_python_forces(scenario, kind)
         if kind != "numerical" and getattr(scenario.forces, "manoeuvres", None):
             warn(f'The truth has the propagator "{kind}", so it leaves out the manoeuvres in [forces].')
         if source is None:

@@ -173,7 +173,7 @@ def read(source: Source, options: ReadOptions) -> Observations:
     instants, epoch, clock = read_times(layout, options.epoch)
     layout = fixes.with_units(fixes.without_unclear_velocities(layout, instants), instants)
     table, labels = layout.table, _labels(layout, clock)
-    scalars = read_long(layout) if "value" in layout else _wide(layout, labels, options)
+    scalars = read_long(layout, options.user_units) if "value" in layout else _wide(layout, labels, options)
     if not options.velocities:
         scalars = _without_spare_velocities(layout, scalars)
     if (wrong := scalars.sigmas <= 0).any():
@@ -187,7 +187,7 @@ def read(source: Source, options: ReadOptions) -> Observations:
         sites = table.categories(layout.index["site"]).take(rows)
     else:
         sites = pd.Categorical([""]).repeat(len(rows))
-    factor = file_factors(types)
+    factor = file_factors(types, options.user_units)
     with located(source.name):
         return Observations.build(
             instants[rows],
@@ -198,6 +198,7 @@ def read(source: Source, options: ReadOptions) -> Observations:
             truth=None if truth is None else truth * factor,
             labels={name: column[rows] for name, column in labels.items()},
             epoch=epoch,
+            user_units=options.user_units,
         )
 
 
@@ -212,7 +213,7 @@ def write_parquet(observations: Observations, path: Path, options: WriteOptions)
         "name": options.name,
         "time_scale": "UTC",
         "frame": "GCRF",
-        "units": ", ".join(f"{kind} {unit}" for kind, unit in TYPE_UNITS.items()),
+        "units": ", ".join(f"{kind} {unit}" for kind, unit in observations.units.items()),
         "conventions": "Times are of reception. Two-way range and range rate are half the round trip.",
     }
     saving.write_parquet(observations.to_frame(), path, notes)

@@ -1,5 +1,6 @@
 """The measurements of a table, one scalar to a row, whether it is long or wide."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,7 +8,9 @@ import pandas as pd
 
 from simkit.core.arrays import Bools, Floats, Ints
 from simkit.core.errors import InputError, located, suggest
-from simkit.formats.tabular.headings import UNITS, heading
+from simkit.core.spelling import intended
+from simkit.core.user_model import HOW_TO_GIVE
+from simkit.formats.tabular.headings import UNITS, Heading, heading
 from simkit.formats.tabular.layout import Layout, agreed_factor
 from simkit.measurements.observables import TYPE_UNITS
 
@@ -35,8 +38,21 @@ def _default_unit(layout: Layout, kind: str) -> str:
     return UNITS[kind]
 
 
-def read_long(layout: Layout) -> Scalars:
-    """The scalars of a table with a type and a value in each row."""
+def _kind(written: str, user_units: Mapping[str, str]) -> Heading:
+    """What a cell of the type column stands for."""
+    own = {name.lower(): name for name in user_units}.get("_".join(written.lower().split()))
+    if own:
+        return Heading(own)
+    if (found := heading(written)).role in UNITS:
+        return found
+    known = [*TYPE_UNITS, *user_units]
+    advice = "" if intended(written[:40], known) else f" Is it an observable in Python? {HOW_TO_GIVE}"
+    raise InputError(f"{written[:40]!r} is not a type. {suggest(written[:40], known)}{advice}")
+
+
+def read_long(layout: Layout, user_units: Mapping[str, str] | None = None) -> Scalars:
+    """The scalars of a table with a type and a value in each row. `user_units` adds types."""
+    user_units = user_units or {}
     table = layout.table
     if "type" not in layout:
         raise InputError(f"{layout.name} has a value column but no type column. Add one.")
@@ -49,21 +65,17 @@ def read_long(layout: Layout) -> Scalars:
             codes = pd.factorize(codes * len(column.categories) + column.codes)[0]
     kinds, factors = [], []
     for row in np.unique(codes, return_index=True)[1].tolist():
-        found = heading(written[row])
         with located(table.at(row)):
-            if found.role not in UNITS:
-                raise InputError(
-                    f"{written[row][:40]!r} is not a type. {suggest(written[row][:40], TYPE_UNITS)}"
-                )
+            found = _kind(written[row], user_units)
             of_row = units[row] or found.unit
             own = layout.cell_units("value")[row] or of_row or layout["value"].unit
             stated = {role: [layout.cell_units(role)[row], layout[role].unit] for role in roles}
             if stated["value"][0]:
                 stated["value"].append(of_row)
-            usual = [own or _default_unit(layout, found.role)]
-            factors.append(
-                [agreed_factor(each if any(each) else usual, UNITS[found.role]) for each in stated.values()]
-            )
+            target = user_units[found.role] if found.role in user_units else UNITS[found.role]
+            usual = [own or (target if found.role in user_units else _default_unit(layout, found.role))]
+            given = (each if any(each) else usual for each in stated.values())
+            factors.append([agreed_factor(each, target) if any(each) else 1.0 for each in given])
         kinds.append(found.role)
     columns = {
         role: table.numbers(layout.index[role], required=role == "value") * factor

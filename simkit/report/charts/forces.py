@@ -4,6 +4,7 @@ import numpy as np
 
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
+from simkit.core.user_model import Absent
 from simkit.dynamics.ephemeris import STATE_COLUMNS
 from simkit.dynamics.force_model import ForceModel
 from simkit.report.chart import COLOURS, INK, Box, Chart, Label, LeftOut, Style, Subplot
@@ -30,7 +31,7 @@ def _scenario(saved: Saved) -> Scenario:
         keys.append("orbit")  # a file with one state is propagated, and a longer one interpolated
     if kind in (None, "numerical"):
         try:
-            scenario = Scenario.from_dict({key: saved.scenario[key] for key in keys})
+            scenario = Scenario.from_dict({key: saved.scenario[key] for key in keys}, models=saved.models)
         except InputError as error:
             raise LeftOut(f"The forces cannot be computed again. {error}") from None
         if changed := changed_inputs(scenario, saved.manifest):
@@ -41,11 +42,18 @@ def _scenario(saved: Saved) -> Scenario:
     raise LeftOut(f"The true orbit comes from {'SGP4' if kind == 'sgp4' else 'a file'}, not from forces.")
 
 
+def _without_code(saved: Saved) -> list[str]:
+    """The truth's forces in Python that cannot be evaluated, since a folder does not hold them."""
+    absent = (model.name for model in saved.models if isinstance(model.function, Absent))
+    return [name for name in absent if saved.scenario["forces"].get(name)]
+
+
 def sizes(saved: Saved, t: Floats, states: Floats) -> dict[str, Floats]:
     """The magnitude of each acceleration, with the Earth's gravity as a point mass and the rest."""
     scenario = _scenario(saved)
     environment = environment_of(scenario, 0.0, scenario.time.duration)
-    model = ForceModel.build(scenario.forces, scenario.spacecraft, environment)
+    table = scenario.forces.model_copy(update=dict.fromkeys(_without_code(saved), False))
+    model = ForceModel.build(table, scenario.spacecraft, environment, saved.models)
     each, position = model.each_force(t, states), states[:, :3]
     central = -model.central[0] * position / np.linalg.norm(position, axis=1, keepdims=True) ** 3
     each = {"point mass": central, "rest of the gravity field": each.pop("gravity") - central, **each}
@@ -83,6 +91,8 @@ def forces(saved: Saved) -> Chart:
         caption += f" One state in {stride} is used."
     if idle:
         caption += f" Zero at all of them: {', '.join(idle)}."
+    if absent := _without_code(saved):
+        caption += f" Not shown, since their Python code is not stored: {', '.join(absent)}."
     if saved.scenario["forces"].get("manoeuvres"):
         caption += " Impulses, and burns that fall between states, do not show."
     return Chart(caption, [subplot])

@@ -5,7 +5,6 @@ import pandas as pd
 
 from simkit.core.arrays import Bools, Floats
 from simkit.determination.fix_residuals import RTN_COLUMNS
-from simkit.measurements.observables import TYPE_UNITS
 from simkit.report.chart import (
     BLUE,
     COLOURS,
@@ -33,11 +32,11 @@ _OFF_SCALE = Style("triangles", RED, 9, "rejected, off the scale")
 _FURTHEST_REJECTED = 4.0  # times the reach of the points that were used; beyond it they do not set the scale
 
 
-def _scaled(rows: pd.DataFrame, kind: str) -> tuple[Floats, float, str]:
+def _scaled(rows: pd.DataFrame, unit: str) -> tuple[Floats, float, str]:
     """What to divide one type's residuals by, one sigma after that, and the unit."""
     sigmas = rows["sigma"].to_numpy()
     if np.ptp(sigmas) <= 1e-9 * sigmas[0]:
-        return np.ones(len(sigmas)), float(sigmas[0]), TYPE_UNITS[kind]
+        return np.ones(len(sigmas)), float(sigmas[0]), unit
     return sigmas, 1.0, "sigmas"
 
 
@@ -63,7 +62,7 @@ def residuals(saved: Saved) -> Chart:
     for kind in kinds:
         chosen = (table["type"] == kind).to_numpy()
         rows, x = table[chosen], times[chosen]
-        (divisor, sigma, unit), out = _scaled(rows, kind), rows["rejected"].to_numpy(bool)
+        (divisor, sigma, unit), out = _scaled(rows, saved.units[kind]), rows["rejected"].to_numpy(bool)
         normalised |= unit == "sigmas"
         for column, title in titles.items():
             y = rows[column].to_numpy() / divisor
