@@ -6,6 +6,7 @@ from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.prediction import Prediction
 from simkit.determination.problem import Problem
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.dynamics.user_force import Force
 from simkit.estimation.least_squares.drivers import least_squares
 from simkit.estimation.solution import Solution
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
@@ -16,6 +17,7 @@ from simkit.jobs.passes import passes
 from simkit.jobs.run import run
 from simkit.jobs.simulate import propagate, simulate
 from simkit.measurements.observations import Observations
+from simkit.measurements.user_observable import Observable
 from simkit.monte_carlo.handover import score, trials
 from simkit.monte_carlo.outside.command import Command
 from simkit.monte_carlo.replay import Replay, replay
@@ -38,8 +40,10 @@ __all__ = [
     "Ephemeris",
     "Estimate",
     "FittedOrbit",
+    "Force",
     "InputError",
     "MonteCarlo",
+    "Observable",
     "Observations",
     "Passes",
     "Prediction",

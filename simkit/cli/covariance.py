@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from simkit.cli.common import Changes, Method, NoReport, ScenarioName, finish, open_scenario
+from simkit.cli.common import Changes, Method, Models, NoReport, ScenarioName, finish, open_scenario
 from simkit.cli.options import study_folder, sweep_option
 
 
@@ -44,6 +44,7 @@ def covariance(
     ] = None,
     no_report: NoReport = False,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Find a fit's sigmas and error budget, with no trials.
 
@@ -53,7 +54,7 @@ def covariance(
     """
     from simkit.jobs.covariance import study
 
-    loaded = open_scenario(scenario, changes)
+    loaded = open_scenario(scenario, changes, models)
     result = study.covariance(
         loaded,
         method=method,

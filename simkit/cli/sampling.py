@@ -9,6 +9,7 @@ from simkit.cli.common import (
     NOT_CONVERGED,
     Changes,
     Method,
+    Models,
     NoReport,
     ScenarioName,
     Seed,
@@ -89,6 +90,7 @@ def montecarlo(
     ] = None,
     no_report: NoReport = False,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Repeat truth, noise and fit, and judge the covariance.
 
@@ -100,7 +102,7 @@ def montecarlo(
     from simkit.monte_carlo.outside.command import Command
     from simkit.monte_carlo.replay import replay
 
-    loaded = open_scenario(scenario, changes)
+    loaded = open_scenario(scenario, changes, models)
     chosen = [*(estimator or ()), *map(Command, command or ())] or None
     if trial is not None:
         if sweep:
@@ -133,6 +135,7 @@ def trials(
     seed: Seed = None,
     sweep: Sweep = None,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Write a study's trials, for any program to answer.
 
@@ -143,7 +146,7 @@ def trials(
     """
     from simkit.monte_carlo import handover
 
-    loaded = open_scenario(scenario, changes)
+    loaded = open_scenario(scenario, changes, models)
     folder = study_folder(output, loaded, "trials")
     with resumable(folder):
         written = handover.trials(
@@ -202,6 +205,7 @@ def dataset(
     scheduler: Scheduler = None,
     seed: Seed = None,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Write the labelled tracking data of many orbits, as Parquet.
 
@@ -209,7 +213,7 @@ def dataset(
     """
     from simkit.datasets import dataset as study
 
-    loaded = open_scenario(scenario, changes)
+    loaded = open_scenario(scenario, changes, models)
     folder = study_folder(output, loaded, "dataset")
     with resumable(folder):
         result = study.dataset(

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from simkit.core.printing import beside_sigma, number, ratio, site_name
-from simkit.measurements.observables import TYPE_UNITS
 from simkit.monte_carlo.result import in_words
 from simkit.report.fit import SavedFit
 from simkit.report.saved import Saved
@@ -54,7 +53,7 @@ def residual_statistics(saved: Saved) -> TextTable:
         (
             site_name(site),
             kind,
-            TYPE_UNITS[kind],
+            saved.units[kind],
             f"{used:,}",
             f"{rejected:,}",
             number(mean),
