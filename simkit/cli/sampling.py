@@ -177,6 +177,7 @@ def score(
     predict: Predict = None,
     workers: Workers = None,
     no_report: NoReport = False,
+    models: Models = None,
 ) -> None:
     """Judge the answers to `simkit trials`.
 
@@ -185,10 +186,13 @@ def score(
     It writes what `simkit montecarlo` does. A trial with no answer has failed.
     """
     from simkit.monte_carlo import handover
+    from simkit.scenario.user_models import load_models
 
     folder = output or folders[0] / "score"
     with resumable(folder):
-        result = handover.score(folders, output=folder, predict=predict, workers=workers)
+        result = handover.score(
+            folders, output=folder, predict=predict, workers=workers, models=load_models(models or ())
+        )
     _show(result, folder, no_report)
 
 

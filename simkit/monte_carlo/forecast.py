@@ -8,6 +8,7 @@ import numpy as np
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
+from simkit.core.user_model import ModelError, apart_on_failure
 from simkit.determination.builder import ProblemBuilder
 from simkit.determination.estimators import process_noise
 from simkit.determination.motion import Dynamics
@@ -93,16 +94,26 @@ class Forecast:
             states[index], covariances[index] = ahead.values[0, :6], ahead.covariances[0, :6, :6]
         return states, covariances
 
-    def follow(self, fits: Sequence[Fitted]) -> tuple[Floats, Floats, Floats]:
-        """The true states (n, 6), the errors and their covariances. NaN where an orbit ends too soon."""
-        if not fits:
-            return np.empty((0, 6)), np.empty((0, 6)), np.empty((0, 6, 6))
+    def _predicted(self, fits: Sequence[Fitted]) -> list[tuple[Floats, Floats]]:
+        noisy = self._noise and fits[0].solution.covariance.size
+        return list(zip(*(self._with_noise(fits) if noisy else self._mapped(fits)), strict=True))
+
+    def follow(self, fits: Sequence[Fitted]) -> tuple[tuple[Floats, Floats, Floats], dict[int, ModelError]]:
+        """The true states (n, 6), the errors and their covariances; and any fault of a model, by row.
+
+        They are NaN where an orbit ends too soon, or a model in Python fails.
+        """
+        truths, states = np.full((2, len(fits), 6), np.nan)
+        covariances, faults = np.full((len(fits), 6, 6), np.nan), {}
         paths: Sequence[Trajectory | InputError] = [self._truth.trajectory] * len(fits)
         if self._moves_orbit:
             paths = true_orbits(self._truth, [fit.trial.drawn for fit in fits])
-        truths = np.array(
-            [path.states(self.t)[0] if isinstance(path, Trajectory) else np.full(6, np.nan) for path in paths]
-        )
-        noisy = self._noise and fits[0].solution.covariance.size
-        states, covariances = self._with_noise(fits) if noisy else self._mapped(fits)
-        return truths, states - truths, np.where(np.isnan(states)[..., None], np.nan, covariances)
+        predictions = apart_on_failure(self._predicted, fits) if fits else ()
+        for row, (path, predicted) in enumerate(zip(paths, predictions, strict=True)):
+            if isinstance(predicted, ModelError):
+                faults[row] = predicted
+            elif isinstance(path, ModelError):
+                faults[row] = path
+            elif isinstance(path, Trajectory) and np.isfinite(predicted[0]).all():
+                truths[row], (states[row], covariances[row]) = path.states(self.t)[0], predicted
+        return (truths, states - truths, covariances), faults

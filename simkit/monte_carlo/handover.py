@@ -1,7 +1,7 @@
 """A study in two steps, for a program that runs elsewhere: `simkit trials`, and later `simkit score`."""
 
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from simkit.compiled.lanes import WIDTH
 from simkit.core.documents import write_json
 from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.settings import path_argument
+from simkit.core.user_model import UserModel, listed
 from simkit.monte_carlo.outside.choice import Entrant
 from simkit.monte_carlo.outside.folder import ANSWERS, write_problem
 from simkit.monte_carlo.outside.left import LeftAnswers, case_folder, trial_folder
@@ -83,7 +84,7 @@ def trials(
     return written
 
 
-def _scenario_of(folder: Path, loader: Callable[[Path], Scenario]) -> Scenario:
+def _scenario_of(folder: Path, models: Sequence[UserModel]) -> Scenario:
     if not (path := folder / "manifest.json").is_file():
         raise InputError(
             f"There is no manifest.json in {folder}. Name the folder that `simkit trials` wrote."
@@ -94,10 +95,15 @@ def _scenario_of(folder: Path, loader: Callable[[Path], Scenario]) -> Scenario:
     if stored.get("complete") is False:
         raise InputError(f"The trials in {folder} are unfinished. Run `simkit trials` again to finish them.")
     with collect_warnings(quietly=True):
-        scenario = loader(path)
-    if changed := changed_inputs(scenario, stored):
+        scenario = load(path, models=models)
+    edited = [
+        model.title
+        for model in scenario.models
+        if model.fingerprint != stored.get("models", {}).get(model.name)
+    ]
+    if changed := [*changed_inputs(scenario, stored), *edited]:
         raise InputError(
-            f"{changed[0]} has changed since the trials were written, and so has their truth. Restore it."
+            f"{changed[0]} is not as it was when the trials were written, so their truth is not. Restore it."
         )
     return scenario
 
@@ -128,22 +134,25 @@ def score(
     output: str | Path | None = None,
     predict: float | str | None = None,
     workers: int | None = None,
+    models: Iterable[UserModel] = (),
     progress: bool = True,
 ) -> MonteCarlo:
     """Judge the answers that a program has left among the folders of `trials`.
 
     Several copies of the same trials, each answered by another program, are compared. A trial with no answer
-    has failed. The other arguments are as for `montecarlo`; an earlier score in `output` is replaced.
+    has failed. `models` are any in Python that the scenario had. The other arguments are as for `montecarlo`;
+    an earlier score in `output` is replaced.
     """
+    own = listed(models)
     folders = [path_argument(each) for each in (folder if isinstance(folder, list | tuple) else [folder])]
     if not folders or len({each.resolve() for each in folders}) < len(folders):
         raise InputError("Name one folder of trials, or several different ones.")
-    scenario, names = _scenario_of(folders[0], load), [each.resolve().name for each in folders]
+    scenario, names = _scenario_of(folders[0], own), [each.resolve().name for each in folders]
     chosen = []
     for name, each in zip(
         names if len(set(names)) == len(names) else map(str, folders), folders, strict=True
     ):
-        if _scenario_of(each, load).to_dict() != scenario.to_dict():
+        if _scenario_of(each, own).to_dict() != scenario.to_dict():
             raise InputError(f"{each} holds other trials than {folders[0]}. Score each of them alone.")
         answers = LeftAnswers(name, None, each)
         if not answers.answers():

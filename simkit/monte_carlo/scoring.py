@@ -10,6 +10,7 @@ from simkit.compiled.lanes import WIDTH
 from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.parameters import STATE_NAMES
+from simkit.core.user_model import ModelError
 from simkit.determination.problem import Problem
 from simkit.dynamics.elements import rtn_rotation
 from simkit.estimation.covariance import covariance_in_rtn, nees
@@ -214,7 +215,10 @@ class Scorer:
             size = len(STATE_NAMES)
             found["epoch_"] = _on_rtn_axes(truths[:, :size], errors[:, :size], covariances[:, :size, :size])
         if self.forecast:
-            found["predicted_"] = _on_rtn_axes(*self.forecast.follow(fits))
+            followed, faults = self.forecast.follow(fits)
+            found["predicted_"] = _on_rtn_axes(*followed)
+            for index, fault in faults.items():
+                columns["warnings"][rows[index]] = f"{columns['warnings'][rows[index]]}\n{fault}".strip()
         for stem, members in self.groups(form).items():
             for kind, values in zip(("error", "sigma"), found[stem], strict=True):
                 for name, column in zip(members, values.T, strict=True):
@@ -236,7 +240,11 @@ class Scorer:
         columns["covariance"] = np.full((len(trials), len(names), len(names)), np.nan)
         by_form: dict[Form, dict[int, Fitted]] = {}
         for row, (trial, attempt) in enumerate(pairs):
-            if fit := self._fitted(trial, attempt.solution):
+            try:
+                fit = self._fitted(trial, attempt.solution)
+            except ModelError as error:  # in the partials by a consider parameter
+                fit, columns["converged"][row], columns["reason"][row] = None, False, str(error)
+            if fit:
                 by_form.setdefault(Form.of(fit.solution, names), {})[row] = fit
         for form, fitted in by_form.items():
             self._score(columns, form, fitted)

@@ -204,7 +204,9 @@ def sentences(found: Mapping[str, Any], *, diffuse: bool) -> list[str]:
     if found["estimator"]:
         said += _of_accuracy(found)
     if found["unpredicted"]:
-        said.append(f"{found['unpredicted']} trials have no prediction: their orbits end too soon.")
+        said.append(
+            f"{found['unpredicted']} trials have no prediction: their orbits cannot be followed so far."
+        )
     said += _of_filter(found)
     if found["consistent"]:
         low, high = found["errors"][0]["ratio_interval"]
