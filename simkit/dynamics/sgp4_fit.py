@@ -45,7 +45,7 @@ def _to_equinoctial(
     return np.array([rev_day, *shape, tangent * math.cos(raan), tangent * math.sin(raan), longitude + mean])
 
 
-def _values_of(elements: MeanElements) -> Floats:
+def values_of(elements: MeanElements) -> Floats:
     """The six equinoctial elements, and B*."""
     degrees = (
         elements.inclination_deg,
@@ -67,8 +67,8 @@ def _osculating(teme: Floats) -> Floats:
     )
 
 
-def _with_values(elements: MeanElements, values: Floats) -> MeanElements:
-    """The inverse of `_values_of`. The epoch, the name and the rest are those of `elements`."""
+def with_values(elements: MeanElements, values: Floats) -> MeanElements:
+    """The inverse of `values_of`. The epoch, the name and the rest are those of `elements`."""
     rev_day, k, h, q, p, longitude, bstar = values.tolist()
     raan, perigee = math.atan2(p, q), math.atan2(h, k)
     if not (rev_day > 0 and math.hypot(k, h) < 1):
@@ -92,16 +92,16 @@ def _difference_steps(values: Floats) -> Floats:
     return steps
 
 
-def _by_elements(orbit: Sgp4Orbit, t: Floats, count: int) -> Floats:
+def by_elements(orbit: Sgp4Orbit, t: Floats, count: int) -> Floats:
     """Partials (n, 6, count) of the states by the first `count` of the equinoctial elements and B*.
 
     SGP4 jumps where it switches terms, as at an inclination of 3 deg. There the smooth side is taken.
     """
-    centre = _values_of(orbit.elements)
+    centre = values_of(orbit.elements)
 
     def states(values: Floats) -> Floats:
         return Sgp4Orbit(
-            _with_values(orbit.elements, values), orbit.epoch, orbit.table, (0, 0)
+            with_values(orbit.elements, values), orbit.epoch, orbit.table, (0, 0)
         ).unchecked_states(t)
 
     middle, steps, columns = states(centre), _difference_steps(centre), []
@@ -160,12 +160,12 @@ class _OrbitWithPartials(Sgp4Orbit):
         super().__init__(orbit.elements, orbit.epoch, orbit.table, (orbit.first, orbit.last))
         self.columns = columns
         inputs = np.eye(columns)
-        inputs[:6] = _by_elements(orbit, np.array([start]), columns)[0]
+        inputs[:6] = by_elements(orbit, np.array([start]), columns)[0]
         self._to_inputs = np.linalg.inv(inputs)
 
     def chain(self, times: Floats, partials: Floats) -> Floats:
         rows = from_blocks(partials[:, :6], times.size)[:, None, :]
-        return np.asarray((rows @ _by_elements(self, times.ravel(), self.columns))[:, 0] @ self._to_inputs)
+        return np.asarray((rows @ by_elements(self, times.ravel(), self.columns))[:, 0] @ self._to_inputs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +198,7 @@ class Sgp4Propagator:
             return np.asarray(Sgp4Orbit(elements, self.epoch, self.table, (0, 0)).unchecked_states(at)[0])
 
         def reached(values: Floats) -> tuple[Floats, float]:
-            found = state_of(_with_values(self.elements, values))
+            found = state_of(with_values(self.elements, values))
             miss = wanted - _osculating((found.reshape(2, 3) @ to_teme.T).ravel())
             miss[5] = math.remainder(miss[5], math.tau)
             return miss, float(np.linalg.norm((state - found) * _WEIGHTS))
@@ -214,10 +214,10 @@ class Sgp4Propagator:
         with suppress(OrbitEndedError):
             if np.linalg.norm((state - state_of(given)) * _WEIGHTS) < _CLOSE:
                 return given
-        for values in _starts(_values_of(given), wanted):
+        for values in _starts(values_of(given), wanted):
             with suppress(OrbitEndedError):
                 if (solution := _newton(reached, values)) is not None:
-                    return _with_values(self.elements, solution)
+                    return with_values(self.elements, solution)
         raise _no_elements(state)
 
     def propagate_many(
@@ -256,4 +256,4 @@ def rough_elements(state: Floats, epoch: int, name: str) -> MeanElements:
         mean_anomaly_deg=0,
         name=name,
     )
-    return _with_values(blank, np.append(_osculating(state), 0.0))
+    return with_values(blank, np.append(_osculating(state), 0.0))

@@ -70,6 +70,16 @@ def catalogue_number(text: str) -> int | None:
     return int(text) if re.fullmatch(r"[0-9]{1,9}", text) else None
 
 
+def stated_number(text: str) -> int:
+    """The number in digits or an Alpha-5 code, which must be one that a TLE can state."""
+    number = catalogue_number(text.strip().upper())
+    if number is None or number >= len(_ALPHA_5) * 10000:
+        raise InputError(
+            f"A TLE cannot state the number {text[:40]!r}. Give 0 to 339999, or an Alpha-5 code."
+        )
+    return number
+
+
 def check_elements(elements: MeanElements) -> MeanElements:
     """`elements`, if each lies in its range."""
     for name, value, low, high in (
