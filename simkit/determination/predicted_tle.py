@@ -13,7 +13,7 @@ from simkit.determination.prediction import Prediction
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.dynamics.sgp4_fit import rough_elements
 from simkit.dynamics.sgp4_orbit import Sgp4Orbit, teme_table
-from simkit.dynamics.tle_fit import drag_is_observable, fit_elements
+from simkit.dynamics.tle_fit import fit_elements
 from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.environment import time
 from simkit.formats.catalogue import warn_if_stale
@@ -65,32 +65,36 @@ def _identified(elements: MeanElements, orbit: FittedOrbit, number: int | None) 
     )
 
 
-def _sample_times(rows: Prediction, first: float) -> Floats:
+def _sample_times(rows: Prediction, first: float, last: float) -> Floats:
     """Fine enough to follow the orbit, whatever the step of its table."""
     fastest = math.sqrt(EARTH_MU / np.linalg.norm(rows.states[:, :3], axis=1).min() ** 3)
-    count = int(np.clip((rows.t_s[-1] - first) * fastest / _ANGLE, _FEWEST, _MOST))
-    return np.linspace(first, rows.t_s[-1], 2 * count + 1)
+    count = int(np.clip((last - first) * fastest / _ANGLE, _FEWEST, _MOST))
+    return np.linspace(first, last, 2 * count + 1)
 
 
-def fitted_tle(orbit: FittedOrbit, rows: Prediction, first: float, at: int, number: int | None) -> FittedTle:
-    """The TLE of the instant `at` that best follows the orbit from `first` to the last of its `rows`.
+def fitted_tle(
+    orbit: FittedOrbit, rows: Prediction, window: tuple[float, float], at: int, number: int | None
+) -> FittedTle:
+    """The TLE of the instant `at` that best follows the orbit over a `window` within its `rows`.
 
     Every other sample is fitted, and the error is taken on all of them.
     """
-    if rows.t_s[-1] <= first:
+    if window[1] <= window[0]:
         raise InputError(
             "The prediction has no span to fit a TLE over. Give an earlier start or a later end."
         )
-    t = _sample_times(rows, first)
-    states, span = orbit.trajectory(t[0], t[-1]).states(t), time.after(orbit.epoch, t[[0, -1]]).tolist()
-    if orbit.noise:  # within the data that is the smoother's orbit, which no one trajectory follows
-        states = orbit.predict(t).states
+    t = _sample_times(rows, *window)
+    span = time.after(orbit.epoch, window).tolist()
+    smoothed = orbit.noise and orbit.final and t[0] < orbit.final.t  # which no one trajectory follows
+    states = orbit.predict(t).states if smoothed else orbit.trajectory(*window).states(t)
     at = _as_printed(_identified(rough_elements(states[0], at, ""), orbit, number)).epoch
     wanted = float(time.since(orbit.epoch, at))
     table = teme_table(environment_of(orbit.models, min(t[0], wanted), max(t[-1], wanted)).days)
     bstar = orbit.elements.bstar if orbit.elements else 0.0
     try:
-        found = fit_elements(t[::2], states[::2], epoch=orbit.epoch, table=table, at=at, bstar=bstar)
+        found, observable = fit_elements(
+            t[::2], states[::2], epoch=orbit.epoch, table=table, at=at, bstar=bstar
+        )
         elements = _as_printed(_identified(found, orbit, number))
         printed = Sgp4Orbit(elements, orbit.epoch, table, (t[0], t[-1])).states(t)
     except OrbitEndedError:
@@ -109,6 +113,5 @@ def fitted_tle(orbit: FittedOrbit, rows: Prediction, first: float, at: int, numb
         warn(f"The TLE is up to {misses.max() / 1e3:.3g} km from the predicted orbit. Shorten the span.")
     if t[-1] - t[0] < DAY / elements.mean_motion_rev_day:
         warn("The TLE is fitted to less than one revolution, so it may be far off outside that span.")
-    warn_if_stale(elements, *span)
-    observable = drag_is_observable(t[::2], states[::2])
+    warn_if_stale(elements, min(max(at, span[0]), span[1]))
     return FittedTle(format_tle(elements), elements, (span[0], span[1]), rms, float(misses.max()), observable)

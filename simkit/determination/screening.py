@@ -13,26 +13,30 @@ from simkit.environment import panels, time
 from simkit.measurements.light_time import SITE_AXES, SITE_POSITION, SITE_TILT
 from simkit.measurements.measurement_model import MeasurementModel
 
-HORIZON = -2.0  # deg; refraction and the error of a TLE can put a real sighting this low
+_BELOW = 2.0  # deg; refraction and the error of a TLE can put a real sighting this far below the horizon
 _LOOKS = 41  # observations at which each object is looked for
 _WAY = np.linspace(0.0, 1.0, 16)  # from an object's epoch to the observations
 _MARGIN = 100e3  # m above re-entry, below which an orbit is searched for its decay
 _MOST_GROWTH = 1.2  # of the apogee, which SGP4 raises without bound long after a decay
 
 
-def _looks(model: MeasurementModel, t: Floats) -> tuple[Floats, Floats, Floats]:
-    """The times of some observations from sites, and each site's position and vertical then, in TEME."""
+def _looks(model: MeasurementModel, t: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The times of some observations from sites; each site's position and vertical then, in TEME; and the
+    sine of its lowest elevation. A mask counts only where it reaches below the horizon.
+    """
     sites = np.full(len(t), -1)
     for series in model.series:
         if series.link.observer.role == "site":
             sites[series.rows] = model.network.index[series.link.observer]
     if not len(rows := np.flatnonzero(sites >= 0)):
-        return np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3))
+        return np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0)
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _LOOKS).round().astype(int))]
     to_teme = panels.sample(teme_table(model.environment.days), t[rows])[:, :3]
     turn, records = to_teme @ model.environment.to_itrf(t[rows]).mT, model.network.records[sites[rows]]
     position, up = records[:, SITE_POSITION:SITE_AXES], records[:, SITE_TILT - 3 : SITE_TILT]
-    return t[rows], np.einsum("nij,nj->ni", turn, position), np.einsum("nij,nj->ni", turn, up)
+    masks = np.array([model.network.sites[site].min_elevation for site in sites[rows]])
+    lowest = np.sin(np.radians((np.minimum(masks, 0) - _BELOW).clip(-90)))
+    return t[rows], np.einsum("nij,nj->ni", turn, position), np.einsum("nij,nj->ni", turn, up), lowest
 
 
 def screen(
@@ -42,8 +46,8 @@ def screen(
 
     `t` are the times of the model's rows, which rise. The share is taken on an even sample of them.
     """
-    times, sites, verticals = _looks(model, t)
-    shares, doubts, lowest = np.ones(len(catalogue)), [], np.sin(np.radians(HORIZON))
+    times, sites, verticals, lowest = _looks(model, t)
+    shares, doubts = np.ones(len(catalogue)), []
     for index, elements in enumerate(catalogue):
         record, lead = elements.satrec(), (model.environment.epoch - elements.epoch) / time.SECOND
         days = np.concatenate([lead + times, (lead + t[0]) * _WAY, [lead + t[-1]]]) / DAY

@@ -14,27 +14,23 @@ from simkit.dynamics.trajectory import OrbitEndedError
 from simkit.environment import panels, time
 
 _SHORTEST_FOR_DRAG = DAY / 2  # over less, B* would take up SGP4's periodic errors
-_HIGHEST_FOR_DRAG = EARTH_RADIUS + 1500e3
+_SHORTEST_FOR_STRONG_DRAG = DAY / 12
+# Heights in metres: the highest perigee at which drag shows; an apogee at which the Sun and the Moon hide it
+# (B* would take up SGP4's errors in them); and the perigee below which it shows even then.
+_HIGHEST_PERIGEE, _HIGH_APOGEE, _LOW_PERIGEE = 1500e3, 10_000e3, 400e3
 _GROWTH = 4.0  # of the sub-arc, from one fit to the next
 _FEWEST_STATES = 8
 _MOST_ITERATIONS, _MOST_HALVINGS = 30, 12
 _CONVERGED = 1e-6  # the fraction by which the residuals still fall
 
 
-def drag_is_observable(t: Floats, states: Floats) -> bool:
-    """Whether these states determine B*."""
-    lowest = np.linalg.norm(states[:, :3], axis=1).min()
-    return bool(np.ptp(t) >= _SHORTEST_FOR_DRAG and lowest < _HIGHEST_FOR_DRAG)
+def _misses(orbit: Sgp4Orbit, t: Floats, states: Floats) -> Floats:
+    return (states - orbit.unchecked_states(t))[:, :3].ravel()
 
 
-def _refined(orbit: Sgp4Orbit, t: Floats, states: Floats) -> Sgp4Orbit:
-    """Gauss-Newton on the positions, with steps halved until they help."""
-    count = 7 if drag_is_observable(t, states) else 6
-
-    def misses(trial: Sgp4Orbit) -> Floats:
-        return (states - trial.unchecked_states(t))[:, :3].ravel()
-
-    residuals = misses(orbit)
+def _refined(orbit: Sgp4Orbit, t: Floats, states: Floats, *, drag: bool) -> Sgp4Orbit:
+    """Gauss-Newton on the positions, with steps halved until they help. With `drag` it fits B* too."""
+    count, residuals = 6 + drag, _misses(orbit, t, states)
     for _ in range(_MOST_ITERATIONS):
         design = by_elements(orbit, t, count)[:, :3].reshape(-1, count)
         scales = np.linalg.norm(design, axis=0).clip(1e-30)
@@ -44,7 +40,7 @@ def _refined(orbit: Sgp4Orbit, t: Floats, states: Floats) -> Sgp4Orbit:
             try:
                 elements = with_values(orbit.elements, values_of(orbit.elements) + share * step)
                 trial = Sgp4Orbit(elements, orbit.epoch, orbit.table, (0, 0))
-                left = misses(trial)
+                left = _misses(trial, t, states)
             except OrbitEndedError:  # the step went too far
                 continue
             if np.linalg.norm(left) < before:
@@ -62,32 +58,49 @@ def _from_state(state: Floats, at: int, epoch: int, table: Floats, bstar: float)
     return Sgp4Orbit(replace(elements, bstar=bstar), epoch, table, (0, 0))
 
 
-def _extended(orbit: Sgp4Orbit, t: Floats, states: Floats) -> Sgp4Orbit:
+def _extended(orbit: Sgp4Orbit, t: Floats, states: Floats, *, drag: bool) -> Sgp4Orbit:
     """Fits over ever longer sub-arcs about the elements' epoch, so that none starts a revolution off."""
     away = abs(t - time.since(orbit.epoch, orbit.elements.epoch))
     reach = max(DAY / orbit.elements.mean_motion_rev_day, np.sort(away)[:_FEWEST_STATES][-1])
     while reach < away.max():
-        orbit, reach = _refined(orbit, t[away <= reach], states[away <= reach]), reach * _GROWTH
-    return _refined(orbit, t, states)
+        near = away <= reach
+        orbit = _refined(orbit, t[near], states[near], drag=drag and reach >= _SHORTEST_FOR_STRONG_DRAG)
+        reach *= _GROWTH
+    return _refined(orbit, t, states, drag=drag)
+
+
+def _with_drag_if_observable(start: Sgp4Orbit, t: Floats, states: Floats) -> tuple[Sgp4Orbit, bool]:
+    """The fit, and whether it includes B*. Over a few revolutions it does only if that halves the error."""
+    heights = np.linalg.norm(states[:, :3], axis=1) - EARTH_RADIUS
+    low = heights.min() < (_HIGHEST_PERIGEE if heights.max() < _HIGH_APOGEE else _LOW_PERIGEE)
+    if low and np.ptp(t) >= _SHORTEST_FOR_DRAG:
+        return _extended(start, t, states, drag=True), True
+    held = _extended(start, t, states, drag=False)
+    if low and np.ptp(t) >= _SHORTEST_FOR_STRONG_DRAG:
+        free = _refined(held, t, states, drag=True)
+        if np.linalg.norm(_misses(free, t, states)) < np.linalg.norm(_misses(held, t, states)) / 2:
+            return free, True
+    return held, False
 
 
 def fit_elements(
     t: Floats, states: Floats, *, epoch: int, table: Floats, at: int, bstar: float = 0.0
-) -> MeanElements:
+) -> tuple[MeanElements, bool]:
     """Elements of the instant `at`, by least squares on GCRF positions `t` seconds after `epoch`.
 
-    `table` is a `teme_table` that covers `t` and `at`. B* stays `bstar` unless `drag_is_observable`.
+    `table` is a `teme_table` that covers `t` and `at`. B* stays `bstar` unless the positions determine it;
+    the second result says whether they did.
     """
     wanted = float(time.since(epoch, at))
     row = int(np.argmin(abs(t - wanted)))
     nearest = int(time.after(epoch, t[row]))
-    orbit = _extended(_from_state(states[row], nearest, epoch, table, bstar), t, states)
+    orbit, drag = _with_drag_if_observable(_from_state(states[row], nearest, epoch, table, bstar), t, states)
     if nearest == at:
-        return orbit.elements
+        return orbit.elements, drag
     # Elements of another epoch start from this fit's own orbit, which reaches there.
     period = DAY / orbit.elements.mean_motion_rev_day
     count = min(math.ceil(abs(wanted - t[row]) / period * _FEWEST_STATES), len(t)) + _FEWEST_STATES
     way = np.append(np.linspace(wanted, t[row], count), t)
     along = orbit.unchecked_states(way)
-    moved = _extended(_from_state(along[0], at, epoch, table, orbit.elements.bstar), way, along)
-    return _refined(moved, t, states).elements
+    moved = _extended(_from_state(along[0], at, epoch, table, orbit.elements.bstar), way, along, drag=False)
+    return _refined(moved, t, states, drag=drag).elements, drag

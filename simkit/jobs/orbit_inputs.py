@@ -12,12 +12,14 @@ import pandas as pd
 from simkit.core.errors import InputError, warn
 from simkit.core.python_values import plain
 from simkit.core.text import Source
+from simkit.determination import reach
 from simkit.determination.compared import ComparedElements, ComparedFit, ComparedOrbit
 from simkit.determination.compared_table import ComparedTable
 from simkit.determination.differences import SIGMA_COLUMNS
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.prediction import Prediction
 from simkit.dynamics.ephemeris import Ephemeris
+from simkit.environment import time
 from simkit.formats import catalogue, ephemerides
 from simkit.formats.element_sets import Catalogue
 from simkit.formats.options import ReadOptions
@@ -36,6 +38,7 @@ _IN_FOLDER = (
     "estimate.json",
     *(f"{stem}.{suffix}" for stem in ("prediction", "truth") for suffix in ("oem", "oem.xml", "csv")),
 )
+_SAME_POSITION = 0.01  # m
 
 
 class OrbitInput(NamedTuple):
@@ -73,11 +76,22 @@ def _of_elements(given: Any, options: ReadOptions) -> OrbitInput:
     )
 
 
+def _is_history_of(orbit: FittedOrbit, table: Ephemeris) -> bool:
+    """Whether the table goes on as the saved filter does, and so is not that of another fit."""
+    t, first = time.since(orbit.epoch, table.times), reach.earliest(orbit)
+    if not len(later := np.flatnonzero(t >= first - 1e-9)):
+        return False
+    predicted = orbit.predict(max(t[later[0]], first)).states[0]
+    return bool(np.linalg.norm((predicted - table.states[later[0]])[:3]) < _SAME_POSITION)
+
+
 def _of_fit(given: Any, scenario: Scenario | None) -> OrbitInput:
     saved = SavedFit.of(given, scenario)
     orbit, files, history = saved.orbit, saved.files, None
-    if orbit.noise and orbit.final and files and (path := files[0].with_name("history.csv")).is_file():
-        history, files = ComparedTable(ephemerides.read_ephemeris(path)), (*files, path)
+    if orbit.noise and files and (path := files[0].with_name("history.csv")).is_file():
+        table = ephemerides.read_ephemeris(path)
+        if _is_history_of(orbit, table):
+            history, files = ComparedTable(table), (*files, path)
     return OrbitInput(ComparedFit(orbit, history, saved.warn_of_default_density), files)
 
 

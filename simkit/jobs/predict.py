@@ -19,6 +19,7 @@ from simkit.jobs.arguments import one_time
 from simkit.jobs.estimate import Solved
 from simkit.jobs.saved_fit import SavedFit
 from simkit.results.predicted_orbit import PredictedOrbit
+from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
 
 
@@ -33,6 +34,7 @@ def _span(orbit: FittedOrbit, duration: Any, start: Any, end: Any) -> tuple[floa
         first = origin = one_time(orbit.epoch, start, "start")
     length = positive_argument(duration, "s", "duration")
     last = one_time(orbit.epoch, end, "end") if length is None else origin + length
+    time.after(orbit.epoch, last)  # refuses a time that no date can state
     if last < first:
         raise InputError(
             f"The prediction would end at {moment(orbit.epoch, last)}, before it starts at "
@@ -78,6 +80,7 @@ def predict(
         tle_number: the catalogue number; by default that of an SGP4 fit, or else 99999.
         scenario: gives the forces for an estimate.json that does not state its own.
     """
+    scenario = None if scenario is None else with_options(scenario, {})
     with collect_warnings() as warnings:
         saved = SavedFit.of(fit, scenario)
         orbit = saved.orbit
@@ -97,7 +100,10 @@ def predict(
         _warn_of_curvature(rows)
         fitted = None
         if tle or tle_epoch is not None or number is not None:
-            fitted = fitted_tle(orbit, rows, origin, int(time.after(orbit.epoch, at)), number)
+            if re_entry is not None:
+                last = (origin + re_entry) / 2
+                warn("SGP4 cannot follow a re-entry, so the TLE is fitted over half of the time until then.")
+            fitted = fitted_tle(orbit, rows, (origin, last), int(time.after(orbit.epoch, at)), number)
         return PredictedOrbit(
             *(getattr(rows, field.name) for field in fields(Prediction)),
             scenario=orbit.models,

@@ -39,8 +39,9 @@ def conclusion(verdict: Verdict, candidates: tuple[Candidate, ...], rivals: tupl
         if best.score.misfit <= MOST_MISFIT:
             fault = f"is below the horizon at {100 * (1 - best.above_horizon):.0f} % of the observations"
         return (
-            f"No object fits. The best, {best.label}, {fault}. The object may be missing from the catalogue "
-            "or its elements stale; or check the sigmas, the sites, and the data for outliers."
+            f"No object fits. The best, {best.label}, {fault}. The object may be missing from the catalogue, "
+            "or further from its elements than `tle_error` allows. Check also the sigmas, the sites, and the "
+            "data for outliers."
         )
     if verdict == "ambiguous":
         named = ", ".join(rival.label for rival in rivals[:_NAMED])
@@ -158,9 +159,10 @@ class Identification(Result):
     def summary(self) -> str:
         first, last = time.format_times(self.times, digits=0)
         tally = Counter(each.status for each in self.candidates)
+        counts = ", ".join(f"{count:,} {status}" for status, count in tally.items())
         return (
             f"{counted(len(self), 'element set')} against {counted(self.count, 'observation')} from "
-            f"{first} to {last} UTC: {', '.join(f'{count:,} {status}' for status, count in tally.items())}.\n\n"
+            f"{first} to {last} UTC: {counts}.\n\n"
             + (self._leaders() if tally["ranked"] else "")
             + printable(conclusion(self.verdict, self.candidates, self.rivals))
         )

@@ -71,7 +71,7 @@ class PredictedOrbit(Prediction, Result):
                 f"{number(fit.largest)} m, from the prediction."
             )
             if not fit.bstar_fitted:
-                yield "B* was not fitted, since that takes half a day of a low orbit."
+                yield "B* was not fitted, since drag does too little over that span to determine it."
 
     def summary(self) -> str:
         return (
