@@ -11,9 +11,12 @@ from simkit.estimation.least_squares.drivers import least_squares
 from simkit.estimation.solution import Solution
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import read_observations, write_observations
+from simkit.jobs.compare import compare
 from simkit.jobs.covariance.study import covariance
 from simkit.jobs.estimate import estimate, problem
+from simkit.jobs.identify import identify
 from simkit.jobs.passes import passes
+from simkit.jobs.predict import predict
 from simkit.jobs.run import run
 from simkit.jobs.simulate import propagate, simulate
 from simkit.measurements.observations import Observations
@@ -23,10 +26,13 @@ from simkit.monte_carlo.outside.command import Command
 from simkit.monte_carlo.replay import Replay, replay
 from simkit.monte_carlo.result import MonteCarlo
 from simkit.monte_carlo.study import montecarlo
+from simkit.results.comparison import Comparison
 from simkit.results.covariance import CovarianceAnalysis
 from simkit.results.estimate import Estimate
 from simkit.results.estimate_file import read_estimate
+from simkit.results.identification import Identification
 from simkit.results.passes import Passes
+from simkit.results.predicted_orbit import PredictedOrbit
 from simkit.results.run import Run
 from simkit.results.simulation import Simulation
 from simkit.results.truth import Truth
@@ -35,17 +41,20 @@ from simkit.scenario.schema import Scenario
 
 __all__ = [
     "Command",
+    "Comparison",
     "CovarianceAnalysis",
     "Dataset",
     "Ephemeris",
     "Estimate",
     "FittedOrbit",
     "Force",
+    "Identification",
     "InputError",
     "MonteCarlo",
     "Observable",
     "Observations",
     "Passes",
+    "PredictedOrbit",
     "Prediction",
     "Problem",
     "Replay",
@@ -55,13 +64,16 @@ __all__ = [
     "Simulation",
     "Solution",
     "Truth",
+    "compare",
     "covariance",
     "dataset",
     "estimate",
+    "identify",
     "least_squares",
     "load",
     "montecarlo",
     "passes",
+    "predict",
     "problem",
     "propagate",
     "read_ephemeris",

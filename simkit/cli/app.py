@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from simkit._version import __version__
-from simkit.cli import convert, covariance, fitting, passes, report, sampling, scenarios, simulation
+from simkit.cli import convert, covariance, fitting, orbits, passes, report, sampling, scenarios, simulation
 from simkit.cli.common import BAD_INPUT
 from simkit.core.errors import InputError, SimkitWarning
 from simkit.core.printing import printable
@@ -25,6 +25,7 @@ COMMANDS = (
     *sampling.COMMANDS,
     *covariance.COMMANDS,
     *passes.COMMANDS,
+    *orbits.COMMANDS,
     *report.COMMANDS,
     convert.convert,
     *scenarios.COMMANDS,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from simkit.cli.common import Changes, ScenarioName, finish, open_scenario, output_folder
+from simkit.cli.common import Changes, Models, ScenarioName, finish, open_scenario, output_folder
 
 if TYPE_CHECKING:
     from simkit.results.output import Result
@@ -63,12 +63,14 @@ def compare(
     scenario: Annotated[
         str | None, _option("FILE", "A scenario whose Earth turns Earth-fixed states.", panel=_READING)
     ] = None,
+    models: Models = None,
 ) -> None:
     """Difference two orbits: A minus B, on B's RTN axes.
 
     Example: simkit compare out/iss/estimate.json out/iss/truth.csv -o out/errors
     """
     from simkit.jobs import compare as jobs
+    from simkit.scenario.user_models import load_models
 
     result = jobs.compare(
         a,
@@ -84,7 +86,8 @@ def compare(
         frame_b=frame_b,
         epoch=epoch,
         columns=columns,
-        scenario=None if scenario is None else open_scenario(scenario),
+        scenario=None if scenario is None else open_scenario(scenario, None, models),
+        models=load_models(models or ()),
     )
     finish(result, _folder(output, result))
 
@@ -120,6 +123,7 @@ def predict(
     scenario: Annotated[
         str | None, _option("FILE", "A scenario with the forces, if the fit does not state its own.")
     ] = None,
+    models: Models = None,
 ) -> None:
     """Predict an orbit and its covariance from a fit.
 
@@ -127,6 +131,7 @@ def predict(
     """
     from simkit.jobs import predict as jobs
     from simkit.results import exports
+    from simkit.scenario.user_models import load_models
 
     names = [name.strip().lower() for name in formats.split(",")]
     chosen = exports.check_formats([name for name in names if name != "tle"], with_observations=False)
@@ -139,7 +144,8 @@ def predict(
         tle=tle or "tle" in names,
         tle_epoch=tle_epoch,
         tle_number=tle_number,
-        scenario=None if scenario is None else open_scenario(scenario),
+        scenario=None if scenario is None else open_scenario(scenario, None, models),
+        models=load_models(models or ()),
     )
     finish(result, _folder(output, result), chosen)
 
@@ -159,6 +165,7 @@ def identify(
         _option("LENGTH", "How far an object may be from its TLE; by default 2 km, and 2 km more a day."),
     ] = None,
     changes: Changes = None,
+    models: Models = None,
 ) -> None:
     """Rank a catalogue's objects against observations.
 
@@ -166,7 +173,7 @@ def identify(
     """
     from simkit.jobs import identify as jobs
 
-    result = jobs.identify(open_scenario(scenario, changes), files, catalogue, tle_error=tle_error)
+    result = jobs.identify(open_scenario(scenario, changes, models), files, catalogue, tle_error=tle_error)
     finish(result, _folder(output, result))
 
 

@@ -1,6 +1,6 @@
 """The differences between two orbits: `simkit compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from simkit.core.arrays import Ints
 from simkit.core.errors import InputError, collect_warnings, located, warn
 from simkit.core.limits import MOST_SAMPLES
 from simkit.core.settings import positive_argument
+from simkit.core.user_model import UserModel, listed
 from simkit.determination.compared import ComparedElements, ComparedOrbit, Samples
 from simkit.determination.compared_table import SAME_INSTANT, ComparedTable
 from simkit.determination.differences import difference_columns
@@ -18,6 +19,7 @@ from simkit.environment import time
 from simkit.formats.arguments import read_options
 from simkit.jobs.arguments import one_time
 from simkit.jobs.orbit_inputs import orbit_input
+from simkit.jobs.saved_fit import Unstored
 from simkit.results.comparison import Comparison, Side
 from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
@@ -111,6 +113,7 @@ def compare(
     epoch: Any = None,
     columns: Sequence[str] | str | None = None,
     scenario: Scenario | None = None,
+    models: Iterable[UserModel] = (),
 ) -> Comparison:
     """A minus B, on the radial, transverse and normal axes of B, with the covariances that they have.
 
@@ -123,9 +126,11 @@ def compare(
         epoch: the time from which `t_s` counts, in the result and in a table with no dates; by default A's.
         columns: names for a table with no header.
         scenario: its Earth turns Earth-fixed states, and its forces serve a fit that states none.
+        models: the forces in Python that a saved fit was made with.
     """
     spacing = positive_argument(step, "s", "step")
     orientation = None if scenario is None else with_options(scenario, {}).orientation
+    unstored = Unstored(scenario, listed(models))
     with collect_warnings() as warnings:
         inputs = []
         for label, given, own_object, own_frame in (("A", a, object_a, frame_a), ("B", b, object_b, frame_b)):
@@ -138,7 +143,7 @@ def compare(
                 orientation=orientation,
             )
             with located(label):
-                inputs.append(orbit_input(given, options, scenario))
+                inputs.append(orbit_input(given, options, unstored))
         with located("A"):
             one = inputs[0].beside(inputs[1].orbit)
         with located("B"):

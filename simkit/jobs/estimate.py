@@ -1,7 +1,7 @@
 """Orbit determination: `simkit estimate`, and the `Problem` that it solves."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.parameters import STATE_NAMES, Parameter
+from simkit.core.user_model import UserModel
 from simkit.determination import consider
 from simkit.determination.builder import ProblemBuilder, observed_span, wanted_rows
 from simkit.determination.diagnostics import about_first_orbit, poorly_determined
@@ -33,10 +34,12 @@ from simkit.scenario.schema import Scenario
 Solved = str | Path | FittedOrbit
 
 
-def fitted_orbit(given: Solved, scenario: Scenario) -> tuple[FittedOrbit, tuple[Path, ...]]:
+def fitted_orbit(
+    given: Solved, scenario: Scenario | None, models: Iterable[UserModel] = ()
+) -> tuple[FittedOrbit, tuple[Path, ...]]:
     """The converged solution in a file, a folder or a result, and the file that was read, if any."""
     if isinstance(given, str | Path):
-        return read_estimate(given, scenario), (estimate_file(given),)
+        return read_estimate(given, scenario, models=models), (estimate_file(given),)
     found = given.estimate if isinstance(given, Run) else given
     if not isinstance(found, FittedOrbit):
         raise InputError(f"Expected an Estimate or the path of an estimate.json; got {type(given).__name__}.")

@@ -79,6 +79,7 @@ def identify(
             _only_frequency(measured.model),
             times,
             len(table),
+            table.units,
             allowed,
             tuple(warnings),
             files + read,

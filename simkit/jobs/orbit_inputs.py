@@ -26,12 +26,11 @@ from simkit.formats.options import ReadOptions
 from simkit.formats.tabular import cells, ephemeris_table
 from simkit.formats.tabular.dataframes import source_of
 from simkit.jobs.arguments import element_sets, named_path
-from simkit.jobs.saved_fit import SavedFit
+from simkit.jobs.saved_fit import SavedFit, Unstored
 from simkit.results.run import Run
 from simkit.results.simulation import Simulation
 from simkit.results.truth import Truth
 from simkit.scenario.manifest import read_manifest
-from simkit.scenario.schema import Scenario
 
 # What a folder stands for: the first of these that it holds. An OEM keeps covariances and segments.
 _IN_FOLDER = (
@@ -85,8 +84,8 @@ def _is_history_of(orbit: FittedOrbit, table: Ephemeris) -> bool:
     return bool(np.linalg.norm((predicted - table.states[later[0]])[:3]) < _SAME_POSITION)
 
 
-def _of_fit(given: Any, scenario: Scenario | None) -> OrbitInput:
-    saved = SavedFit.of(given, scenario)
+def _of_fit(given: Any, unstored: Unstored) -> OrbitInput:
+    saved = SavedFit.of(given, unstored)
     orbit, files, history = saved.orbit, saved.files, None
     if orbit.noise and files and (path := files[0].with_name("history.csv")).is_file():
         table = ephemerides.read_ephemeris(path)
@@ -110,24 +109,24 @@ def _warn_of_sigmas(name: str) -> None:
     )
 
 
-def _of_file(path: Path, options: ReadOptions, scenario: Scenario | None) -> OrbitInput:
+def _of_file(path: Path, options: ReadOptions, unstored: Unstored) -> OrbitInput:
     source = Source(path)
     if ephemerides.reader_for(source) is ephemeris_table.read and not cells.is_parquet(source):
         if catalogue.recognises(source) and '"converged"' not in source.head:
             return _of_elements(path, options)
         if source.head.lstrip().startswith("{"):
-            return _of_fit(path, scenario)
+            return _of_fit(path, unstored)
         if SIGMA_COLUMNS[0] in source.head:
             _warn_of_sigmas(source.name)
     return OrbitInput(ComparedTable(ephemerides.read_states(source, options)), (path,))
 
 
-def orbit_input(given: Any, options: ReadOptions, scenario: Scenario | None) -> OrbitInput:
+def orbit_input(given: Any, options: ReadOptions, unstored: Unstored) -> OrbitInput:
     """Any file or folder that holds an orbit, a result, an `Ephemeris`, a DataFrame, or element sets."""
     if path := named_path(given):
-        return _of_file(_file_in(path) if path.is_dir() else path, options, scenario)
+        return _of_file(_file_in(path) if path.is_dir() else path, options, unstored)
     if isinstance(given, FittedOrbit | Run):
-        return _of_fit(given, scenario)
+        return _of_fit(given, unstored)
     if isinstance(given, Prediction):
         return _of_prediction(given)
     if isinstance(given, Simulation | Truth):

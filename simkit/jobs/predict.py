@@ -1,5 +1,6 @@
 """A fit carried forward: `simkit predict`."""
 
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from simkit.core.errors import InputError, collect_warnings, located, warn
 from simkit.core.settings import positive_argument, text_argument
+from simkit.core.user_model import UserModel, listed
 from simkit.determination import reach
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.determination.predicted_tle import fitted_tle
@@ -17,7 +19,7 @@ from simkit.estimation.covariance import standard_deviations
 from simkit.formats.tle import stated_number
 from simkit.jobs.arguments import one_time
 from simkit.jobs.estimate import Solved
-from simkit.jobs.saved_fit import SavedFit
+from simkit.jobs.saved_fit import SavedFit, Unstored
 from simkit.results.predicted_orbit import PredictedOrbit
 from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
@@ -67,6 +69,7 @@ def predict(
     tle_epoch: Any = None,
     tle_number: int | str | None = None,
     scenario: Scenario | None = None,
+    models: Iterable[UserModel] = (),
 ) -> PredictedOrbit:
     """The orbit of a fit with its covariance, as far as `duration` after the fit's last observation.
 
@@ -79,10 +82,11 @@ def predict(
         tle_epoch: a time like `start`; by default the beginning of the TLE's span.
         tle_number: the catalogue number; by default that of an SGP4 fit, or else 99999.
         scenario: gives the forces for an estimate.json that does not state its own.
+        models: the forces in Python that a saved fit was made with.
     """
     scenario = None if scenario is None else with_options(scenario, {})
     with collect_warnings() as warnings:
-        saved = SavedFit.of(fit, scenario)
+        saved = SavedFit.of(fit, Unstored(scenario, listed(models)))
         orbit = saved.orbit
         first, origin, last = _span(orbit, duration, start, end)
         spacing = positive_argument(step, "s", "step") or orbit.models.time.step

@@ -1,10 +1,12 @@
 """A fit that a job takes as its orbit, and what must be said when it is carried beyond its data."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from simkit.core.errors import InputError
+from simkit.core.user_model import UserModel
 from simkit.determination.fitted_orbit import FittedOrbit
 from simkit.dynamics.forces.atmosphere import Exponential
 from simkit.jobs.estimate import fitted_orbit
@@ -33,6 +35,13 @@ def _states_its_density(given: Any, files: tuple[Path, ...]) -> bool:
     return ("estimate.forces" if "drag" in own else "forces") not in defaults
 
 
+class Unstored(NamedTuple):
+    """What a fit's file may lack: a scenario for one with no dynamics, and any models in Python."""
+
+    scenario: Scenario | None
+    models: Sequence[UserModel]
+
+
 class SavedFit(NamedTuple):
     """A converged orbit, the file that it came from if any, and whether its density is known to be chosen."""
 
@@ -41,9 +50,9 @@ class SavedFit(NamedTuple):
     density_stated: bool
 
     @classmethod
-    def of(cls, given: Any, scenario: Scenario | None) -> Self:
-        """From an estimate.json, its folder, or a result. `scenario` serves a file with no dynamics."""
-        orbit, files = fitted_orbit(given, scenario)
+    def of(cls, given: Any, unstored: Unstored) -> Self:
+        """From an estimate.json, its folder, or a result."""
+        orbit, files = fitted_orbit(given, *unstored)
         return cls(orbit, files, _states_its_density(given, files))
 
     def warn_of_default_density(self, first: float, last: float) -> None:

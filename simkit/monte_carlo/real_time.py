@@ -19,7 +19,7 @@ CHECKPOINTS = range(1, 11)
 OF_INNOVATIONS = {"mean_nis": "", "innovation_correlation": "", "whiteness": ""}
 ALONG_ARC = {
     f"arc_{kind}_{k}": unit
-    for kind, unit in (("t_s", "s"), ("nees", ""), ("error", "m"))
+    for kind, unit in (("t_s", "s"), ("nees", ""), ("distance", "m"))
     for k in CHECKPOINTS
 }
 

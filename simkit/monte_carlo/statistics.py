@@ -19,7 +19,7 @@ from simkit.monte_carlo.real_time import ALONG_ARC, CHECKPOINTS, OF_INNOVATIONS
 SIGMAS = (1, 2, 3)
 EXPECTED_COVERAGE = tuple(math.erf(k / math.sqrt(2)) for k in SIGMAS)
 MOST_LISTED = 1000
-_ARC_ERRORS = {f"arc_error_{k}" for k in CHECKPOINTS}
+_ARC_DISTANCES = {f"arc_distance_{k}" for k in CHECKPOINTS}
 _NUMBER = re.compile(r"[-+]?\d[\d.:T-]*(e[-+]?\d+)?")
 
 
@@ -130,7 +130,7 @@ class FilterTally:
     def add(self, table: Any) -> None:
         for name in OF_INNOVATIONS | ALONG_ARC:
             if name in table.column_names:
-                scores = table[name].to_numpy() ** (2 if name in _ARC_ERRORS else 1)
+                scores = table[name].to_numpy() ** (2 if name in _ARC_DISTANCES else 1)
                 self._sums[name] += np.nansum(scores)
                 self._counts[name] += int(np.count_nonzero(~np.isnan(scores)))
         if "mean_nis" in table.column_names:
@@ -148,7 +148,7 @@ class FilterTally:
             {
                 "t_s": self._mean(f"arc_t_s_{k}"),
                 "mean_nees": self._mean(f"arc_nees_{k}"),
-                "position_rms_m": math.sqrt(self._mean(f"arc_error_{k}")),
+                "position_rms_m": math.sqrt(self._mean(f"arc_distance_{k}")),
             }
             for k in CHECKPOINTS
         ]

@@ -13,7 +13,7 @@ from simkit.core.files import write_text
 from simkit.core.printing import number, printable
 from simkit.report import analysis, tables, verdict
 from simkit.report.chart import WIDTH, Chart, LeftOut, NotApplicable
-from simkit.report.charts import budget, forces, orbit, residuals, tracking, trials, uncertainty
+from simkit.report.charts import budget, comparison, forces, orbit, residuals, tracking, trials, uncertainty
 from simkit.report.saved import Saved, Source, opened
 from simkit.report.scales import time_unit
 from simkit.report.svg import to_svg
@@ -74,6 +74,8 @@ _LAYOUTS = {
         verdict.judge_study, {"Estimators": _ESTIMATORS, "Sweep": _SWEEP, "Trials": _TRIALS}
     ),
     "covariance": Layout(analysis.judge, _ANALYSIS),
+    "compare": Layout(comparison.describe_comparison, {"Differences": {"Position": comparison.differences}}),
+    "identify": Layout(comparison.judge_identification, {"Candidates": {"Ranking": comparison.candidates}}),
 }
 
 

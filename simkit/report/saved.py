@@ -54,7 +54,7 @@ class Saved:
         if isinstance(source, Result):
             self.name, self._contents = "The result", dict(source.contents())
             described = manifest(source.scenario, source.job, source.warnings, source.inputs)
-            self.manifest: dict[str, Any] = {**described, "files": sorted(self._contents)}
+            self.manifest: dict[str, Any] = {**described, **source.options(), "files": sorted(self._contents)}
         elif isinstance(source, str | Path):
             self.name, path = str(source), Path(source) / "manifest.json"
             if not path.is_file():

@@ -1,6 +1,7 @@
 """A catalogue ranked against observations, as a result."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,6 @@ from simkit.core.units import parse_unit
 from simkit.determination.ranking import MOST_MISFIT, Candidate, Verdict, same_object
 from simkit.dynamics.mean_elements import MeanElements
 from simkit.environment import time
-from simkit.measurements.observables import TYPE_UNITS
 from simkit.results.output import Contents, Result
 from simkit.scenario.schema import Scenario
 
@@ -78,6 +78,7 @@ class Identification(Result):
     frequency: float | None
     times: tuple[int, int]  # the first and last observation
     count: int  # of the observations
+    units: Mapping[str, str]  # of their types
     tle_error: float | None
     warnings: tuple[str, ...] = ()
     inputs: tuple[Path, ...] = ()
@@ -92,7 +93,7 @@ class Identification(Result):
             return {}
         row = {"weighted_rms": score.weighted_rms, "misfit": score.misfit, "observations": score.rows}
         for name, rms in score.rms.items():
-            row[_column(f"rms_{name}", TYPE_UNITS[name])] = rms / parse_unit(TYPE_UNITS[name]).factor
+            row[_column(f"rms_{name}", self.units[name])] = rms / parse_unit(self.units[name]).factor
         for parameter, value in zip(self.parameters, score.values.tolist(), strict=True):
             row[_column(parameter.name, parameter.unit)] = value / parse_unit(parameter.unit).factor
             if parameter.kind is Kind.CARRIER and self.frequency:

@@ -13,6 +13,7 @@ import pytest
 import simkit
 from simkit.parallel import workers
 from tests.forces.cases import DATA
+from tests.sampling.cases import assert_identical, without_times
 from tests.support import ROOT, command
 
 
@@ -89,4 +90,7 @@ def test_a_worker_needs_no_file(study, tmp_path, monkeypatch):
     work, task, expected = sent[-1]
     assert b"pathlib" not in work + task
     assert b"field.gfc" in work
-    assert workers.run_here(pickle.loads(work), pickle.loads(task)) == expected
+    again = workers.run_here(pickle.loads(work), pickle.loads(task))
+    assert again.keys() == expected.keys()
+    for name in expected:
+        assert_identical(without_times(again[name]), without_times(expected[name]))

@@ -60,7 +60,7 @@ def test_they_fail_with_a_covariance_that_is_too_small(estimator):
 def test_a_filter_is_judged_as_ours_is():
     ours, theirs = (montecarlo(benchmark(), 4, estimator=each).to_frame() for each in ("ekf", kalman))
     assert theirs["nees"].to_numpy() == approx(ours["nees"].to_numpy(), abs=0.02)
-    for kind, limit in (("arc_t_s", 0), ("arc_nees", 0.02), ("arc_error", 0.002)):
+    for kind, limit in (("arc_t_s", 0), ("arc_nees", 0.02), ("arc_distance", 0.002)):
         assert theirs.filter(like=kind).to_numpy() == approx(ours.filter(like=kind).to_numpy(), rel=limit)
 
 

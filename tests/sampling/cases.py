@@ -1,6 +1,7 @@
 """Scenarios and processes that the tests of both studies use."""
 
 import contextlib
+import io
 import socket
 import subprocess
 import sys
@@ -34,6 +35,11 @@ def wait_until(condition):
 
 def assert_identical(first, second):
     pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def without_times(part):
+    """The table in a part of a study, less how long each trial took."""
+    return pd.read_parquet(io.BytesIO(part)).drop(columns="seconds", errors="ignore")
 
 
 def visible_files(folder):

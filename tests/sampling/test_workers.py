@@ -1,7 +1,6 @@
 """Results do not depend on who made them, or on how often the run was stopped."""
 
 import errno
-import io
 import json
 import os
 import pickle
@@ -13,7 +12,6 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import simkit
@@ -30,6 +28,7 @@ from tests.sampling.cases import (
     start,
     visible_files,
     wait_until,
+    without_times,
 )
 from tests.support import BENCHMARK, ROOT, command
 
@@ -171,10 +170,7 @@ def test_a_trial_needs_no_input_file_no_astropy_and_no_spice(tmp_path):
     )
     run = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(work), capture_output=True)
     assert run.returncode == 0, run.stderr.decode()
-    there, here = (pd.read_parquet(io.BytesIO(part)) for part in (run.stdout, work(range(8))[".parts"]))
-    pd.testing.assert_frame_equal(
-        there.drop(columns="seconds"), here.drop(columns="seconds"), check_exact=True
-    )
+    assert_identical(without_times(run.stdout), without_times(work(range(8))[".parts"]))
 
 
 def test_dask_gives_the_same_even_if_a_worker_is_killed(alone, tmp_path):

@@ -1,6 +1,7 @@
-"""Models in Python, with outside estimators and in a covariance analysis."""
+"""Models in Python, with outside estimators, `covariance`, `predict`, `compare` and `identify`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -8,7 +9,7 @@ import simkit
 from simkit import InputError, montecarlo
 from tests.outside.cases import gauss_newton
 from tests.outside.test_programs import answer_all, problems
-from tests.support import BENCHMARK, command
+from tests.support import BENCHMARK, ROOT, command
 from tests.user_models import copies
 
 pytestmark = pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
@@ -51,3 +52,32 @@ def test_covariance_analysis(tmp_path):
     fit = simkit.estimate(scenario, simkit.simulate(scenario, noise=False))
     assert simkit.covariance(scenario, predict="1 h").sigmas == approx(fit.sigmas, rel=1e-4)
     assert command("covariance", BENCHMARK, "--models", f"{copies.__file__}:THRUST", "-o", tmp_path) == 0
+
+
+def test_predict_and_compare_need_the_force(tmp_path, capsys):
+    run, models = simkit.run(copies.with_models()), ["--models", f"{copies.__file__}:THRUST"]
+    run.save(tmp_path / "fit")
+    calls = [
+        ["predict", tmp_path / "fit", "--for", "1 h"],
+        ["compare", tmp_path / "fit", tmp_path / "fit/truth.csv"],
+    ]
+    for call in calls:
+        assert command(*call, "-o", tmp_path / call[0]) == 2
+        assert "needs the force 'thrust'" in capsys.readouterr().err
+        assert command(*call, *models, "-o", tmp_path / call[0]) == 0
+    last = pd.read_csv(tmp_path / "predict/prediction.csv").iloc[-1]
+    assert last["x_m"] == approx(run.estimate.predict(last["t_s"]).states[0, 0], abs=1e-3)
+    assert pd.read_csv(tmp_path / "compare/differences.csv")["distance_m"].max() < 20
+
+
+def test_identify_by_an_observable_in_python():
+    orbit, time = (
+        {"tle": str(ROOT / "tle/iss.tle"), "propagator": "sgp4"},
+        {"start": "2019-05-13", "duration": "1 d"},
+    )
+    tracking = [{"type": "bearing", "sigma": "20 arcsec", "step": 60}]
+    scenario = copies.with_models(
+        models=[copies.BEARING], tracking=tracking, orbit=orbit, time=time, estimate=None
+    )
+    found = simkit.identify(scenario, simkit.simulate(scenario), ROOT / "tle/iss.tle")
+    assert found.best == 25544 and found.to_frame()["rms_bearing_deg"][0] == approx(20 / 3600, rel=0.3)
