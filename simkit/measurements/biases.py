@@ -1,6 +1,7 @@
 """Biases and drifts, by site and by pass: parameters on which observations depend linearly."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,11 +47,14 @@ def _of_passes(name: str, like: Parameter, members: Sequence[Series], gap: float
         return
     passes = number_passes(t, gap)
     order = np.argsort(passes, kind="stable")
-    bias = like._replace(group=f"{name}_pass_bias", kind=Kind.PASS_BIAS)
-    drift = like._replace(group=f"{name}_pass_drift", kind=Kind.PASS_DRIFT, unit=f"{like.unit}/s")
-    for number, chosen in enumerate(np.split(order, np.flatnonzero(np.diff(passes[order])) + 1), 1):
-        yield Bias(bias._replace(name=f"{bias.group}.{number}"), rows[chosen], 1.0)
-        yield Bias(drift._replace(name=f"{drift.group}.{number}"), rows[chosen], t[chosen] - t[chosen].min())
+    ends, rows, t = [*(np.flatnonzero(np.diff(passes[order])) + 1).tolist(), len(rows)], rows[order], t[order]
+    unit, own = like.unit, (like.owner, like.type)
+    biases, drifts = f"{name}_pass_bias", f"{name}_pass_drift"
+    for number, (first, stop) in enumerate(pairwise([0, *ends]), 1):
+        chosen, times = rows[first:stop], t[first:stop]
+        yield Bias(Parameter(f"{biases}.{number}", 0.0, unit, biases, Kind.PASS_BIAS, *own), chosen, 1.0)
+        drift = Parameter(f"{drifts}.{number}", 0.0, f"{unit}/s", drifts, Kind.PASS_DRIFT, *own)
+        yield Bias(drift, chosen, times - times.min())
 
 
 def _of_one_type(

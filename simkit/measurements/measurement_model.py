@@ -85,6 +85,8 @@ class MeasurementModel:
 
     def span(self, changed: Mapping[str, float]) -> tuple[float, float]:
         """The times that a trajectory must cover."""
+        if self._clocks.isdisjoint(changed):
+            return self._geometry.span
         clocks = [0.0, *map(changed.__getitem__, self._clocks & changed.keys())]
         return self._geometry.span[0] - max(clocks), self._geometry.span[1] - min(clocks)
 
