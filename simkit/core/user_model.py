@@ -8,12 +8,12 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from simkit.core.code_digest import digest
 from simkit.core.errors import InputError, located, suggest
 from simkit.core.parameters import Kind, Parameter
 from simkit.core.python_values import plain
 from simkit.core.settings import Quantity, positive_argument
 from simkit.core.units import parse_unit, standard_unit, unit_in
-from simkit.core.user_code import digest
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

@@ -44,12 +44,14 @@ class Problem(DynamicObjective):
         guess: (n,), the first guess, at the start.
         observations: the rows, in order of time, with no true values.
         t_s, sigmas: (m,), their time tags and their standard deviations.
+        seed: for an estimator that draws random numbers. Each trial has its own.
     """
 
     observations: Observations
     layout: Layout
     dynamics: Dynamics
     measurements: MeasurementModel
+    seed: int = 0
 
     def __repr__(self) -> str:
         return f"<Problem: {len(self.parameters)} parameters from {len(self.t_s)} observations>"

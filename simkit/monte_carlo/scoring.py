@@ -13,7 +13,7 @@ from simkit.core.parameters import STATE_NAMES
 from simkit.core.user_model import ModelError
 from simkit.determination.problem import Problem
 from simkit.dynamics.elements import rtn_rotation
-from simkit.estimation.covariance import covariance_in_rtn, nees
+from simkit.estimation.covariance import covariance_in_rtn, is_positive_definite, nees
 from simkit.estimation.filters.sequential import FILTERS, NONLINEAR_FILTERS
 from simkit.estimation.solution import Solution
 from simkit.monte_carlo import real_time
@@ -196,13 +196,19 @@ class Scorer:
             return
         truths, errors, covariances = _errors(fits, form.names)
         if form.covariance:
-            columns["nees"][rows] = _nees(errors, covariances)
-            kept = np.isfinite(columns["nees"][rows])
-            lost = rows[~kept & columns["converged"][rows]]
-            columns["converged"][lost], columns["reason"][lost] = (
-                False,
-                "the covariance is not positive definite",
-            )
+            with np.errstate(over="ignore"):
+                found_nees = _nees(errors, covariances)
+            kept = np.isfinite(found_nees)
+            columns["nees"][rows[kept]] = found_nees[kept]
+            for row, covariance in zip(rows[~kept], covariances[~kept], strict=True):
+                if columns["converged"][row]:
+                    huge = is_positive_definite(covariance) and self.experiment.outside
+                    reason = (
+                        "its NEES is too large for a float"
+                        if huge
+                        else "the covariance is not positive definite"
+                    )
+                    columns["converged"][row], columns["reason"][row] = False, reason
             fits = [fit for fit, sound in zip(fits, kept, strict=True) if sound]
             rows, truths, errors, covariances = rows[kept], truths[kept], errors[kept], covariances[kept]
         columns["form"][rows] = form.text

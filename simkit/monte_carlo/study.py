@@ -20,6 +20,11 @@ from simkit.scenario.overrides import with_options
 from simkit.scenario.schema import Scenario
 from simkit.scenario.sweep import cases
 
+_OF_OUR_METHODS = {
+    f"estimate.{key}"
+    for key in ("method", "consider", "reject_sigma", "loss", "loss_scale", "recovery", "iterate", "solver")
+}
+
 
 class _Entry:
     """One estimator on the scenario as it is written, and on each case of its sweep."""
@@ -28,7 +33,14 @@ class _Entry:
         self.name, self.outside, self.folder = entrant.name, entrant.outside, folder
         scenario = with_options(scenario, {"estimate.method": entrant.method})
         record = resuming.record(self.outside, folder) if self.outside else None
+        self.edited = self.outside.watch() if self.outside else lambda: False
         self.base = CaseStudy(scenario, folder, self.outside, record, label)
+        idle = [key for key in scenario.montecarlo.sweep if ".".join(key.split(".")[:2]) in _OF_OUR_METHODS]
+        if self.outside and idle:
+            self.base.warnings.append(
+                f"The sweep of {', '.join(idle)} does nothing to the estimator {self.name!r}."
+            )
+            warn(self.base.warnings[-1])
         self.swept: list[tuple[dict[str, Any], CaseStudy]] = []
         studies = {fingerprint(self.base.manifest): self.base}  # equal cases share one
         for number, case in enumerate(cases(scenario, scenario.montecarlo.sweep), 1):
@@ -52,6 +64,10 @@ class _Entry:
                 results[study] = study.finish(study.run(pool, title, progress))
             rows.append({**changes, **comparison.row(results[study]), "folder": _relative(study.folder, top)})
         raised = dict.fromkeys(message for result in results.values() for message in result.warnings)
+        if self.edited():
+            message = f"The estimator {self.name!r} was changed during the study, whose trials may be mixed."
+            raised[message] = None
+            warn(message)
         members, said = tuple(results[study] for _, study in self.swept), results[self.base].verdict
         if members and results[self.base].has_covariance:
             sound = sum(bool(case.consistent) for case in members)
@@ -103,7 +119,7 @@ def run_study(
     with ExitStack() as stack:
         for entry in entries:
             if entry.outside and entry.folder:
-                stack.callback(resuming.note_as_left, entry.outside, entry.folder)
+                stack.callback(resuming.note_as_left, entry.outside, entry.folder, entry.edited)
         results = [entry.run(pool, entry.name if several else "", progress, top) for entry in entries]
         for entry, result in zip(entries[1:], results[1:], strict=True):
             entry.base.finish(result)

@@ -1,6 +1,7 @@
 """The trials of a Monte Carlo study: truth, noise, first guess and fit."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,12 +18,12 @@ from simkit.determination.builder import ProblemBuilder, wanted_rows
 from simkit.determination.fitted_orbit import Snapshot
 from simkit.determination.problem import Problem
 from simkit.determination.solving import solve, solve_one
-from simkit.dynamics.trajectory import OrbitEndedError, Trajectory
+from simkit.dynamics.trajectory import Trajectory
 from simkit.estimation.filters.sequential import NONLINEAR_FILTERS
 from simkit.estimation.prior import Prior
 from simkit.estimation.solution import Solution
 from simkit.monte_carlo.outside.estimator import Attempt, Outside, Solver, failure
-from simkit.monte_carlo.outside.handing import own_copy
+from simkit.monte_carlo.outside.handing import own_arrays, without_truth
 from simkit.scenario.orbit_source import OrbitSource
 from simkit.scenario.schema import Scenario
 from simkit.simulation.dispersion import Dispersion, true_orbits
@@ -105,13 +106,19 @@ class Experiment:
         problem, true = self.nominal.problem, self.nominal.true_values
         if self.settings.consider:
             warn("An outside estimator's covariance is judged as it is given, without [estimate.consider].")
-        state = problem.layout.block(Kind.STATE)
-        names, dispersed = problem.parameters[state], {draw.parameter.name for draw in self.dispersion.draws}
-        drawn = problem.prior.constrained[state].any() or dispersed & set(names)
-        if names and not drawn and abs(problem.guess[state] - [true[name] for name in names]).max() < 1e-6:
+        dispersed = {draw.parameter.name for draw in self.dispersion.draws}
+        guesses = zip(problem.layout.parameters, problem.guess, problem.prior.constrained, strict=True)
+        given_away = [
+            p.name
+            for p, value, drawn in guesses
+            if not (drawn or p.name in dispersed)
+            and (not any(self.settings.offset) if p.kind is Kind.STATE else value)
+            and math.isclose(value, true.get(p.name, math.nan), rel_tol=1e-12, abs_tol=1e-15)
+        ]
+        if given_away:
             warn(
-                "The first guess is the true state, which flatters an estimator. "
-                "Give a priori sigmas in [estimate.solve], a [dispersion], or estimate.offset."
+                f"The first guess of {', '.join(given_away)} is the true value, which flatters an estimator. "
+                "Give a priori sigmas in [estimate.solve], a [dispersion], estimate.offset or estimate.guess."
             )
 
     def _posed(self, schedule: Schedule) -> tuple[Ints, Problem]:
@@ -151,7 +158,10 @@ class Experiment:
             return Trial(streams.trial, drawn, None, path)
         try:
             case = self._case(path, streams, drawn)
-            return Trial(streams.trial, drawn, case, self._problem(case, streams))
+            problem = self._problem(case, streams)
+            return Trial(
+                streams.trial, drawn, case, without_truth(problem, streams) if self.outside else problem
+            )
         except InputError as error:
             return Trial(streams.trial, drawn, None, error)
 
@@ -199,14 +209,20 @@ class Experiment:
             solve_one(self.nominal.problem, self.settings)
 
 
+def _in_unicode(attempt: Attempt) -> Attempt:
+    """Python's text may hold half of a surrogate pair, as from a file's name, which no file of ours can."""
+    solution = attempt.solution
+    texts = (attempt.output, solution.reason, *solution.warnings)
+    output, reason, *warnings = (text.encode(errors="backslashreplace").decode() for text in texts)
+    return Attempt(
+        dataclasses.replace(solution, reason=reason, warnings=tuple(warnings)), attempt.seconds, output
+    )
+
+
 def _by_outside(solver: Solver, trial: Trial, duration: float) -> Attempt:
     if isinstance(trial.problem, InputError) or not trial.case:
         return Attempt(failure(str(trial.problem)), 0.0)
-    try:
-        problem = own_copy(trial.problem)
-    except OrbitEndedError as error:  # no TLE describes the first guess
-        return Attempt(failure(str(error)), 0.0)
-    attempt = solver(problem, trial.number)
+    attempt = _in_unicode(solver(own_arrays(trial.problem), trial.number))
     solution, truth = attempt.solution, trial.case.trajectory
     times = np.append(solution.history.t_s if solution.history else [], solution.t_s)
     first, last = max(truth.first, -_ROUNDING), min(truth.last, duration + _ROUNDING)

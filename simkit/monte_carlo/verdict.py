@@ -92,6 +92,7 @@ def _of_nis(mean: float, interval: list[float] | None) -> str:
 
 def _along_arc(found: Mapping[str, Any]) -> Iterator[str]:
     tests = [test for test in found["tests"] if test["test"] == "along_arc"]
+    times = len({row["t_s"] for row in found["along_arc"]})  # a short history is read at some of them twice
     if found["considered"]:
         yield "The filter is not tested along the arc, where it knows nothing of the consider parameters."
     elif not tests:
@@ -99,13 +100,16 @@ def _along_arc(found: Mapping[str, Any]) -> Iterator[str]:
         yield f"Its history has no covariance. The RMS position error goes from {first} m to {last} m."
     elif failed := [pair for pair in zip(tests, found["along_arc"], strict=True) if not pair[0]["passed"]]:
         test, when = max(failed, key=lambda pair: abs(math.log(max(pair[0]["value"] / found["dof"], 1e-300))))
+        count = len({row["t_s"] for _, row in failed})
         yield (
-            f"As it ran, the filter's error did not match its own covariance at {len(failed)} of "
-            f"{len(tests)} times. At {when['t_s'] / 3600:.3g} h the mean NEES is {test['value']:.4g}: "
+            f"As it ran, the filter's error did not match its own covariance at {count} of "
+            f"{times} times. At {when['t_s'] / 3600:.3g} h the mean NEES is {test['value']:.4g}: "
             f"sigmas are {_factor(math.sqrt(test['value'] / found['dof']))}."
         )
+    elif times == 1:
+        yield "Its history has only one estimate to test, which matched its covariance."
     else:
-        yield f"As it ran, the filter's error matched its own covariance at all {len(tests)} times tested."
+        yield f"As it ran, the filter's error matched its own covariance at all {times} times tested."
 
 
 def _of_filter(found: Mapping[str, Any]) -> Iterator[str]:

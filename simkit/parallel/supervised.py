@@ -64,6 +64,31 @@ def _deadline(process: subprocess.Popen[bytes], seconds: float | None) -> Iterat
         timer.join()
 
 
+class _Terminated(BaseException):
+    """A signal to end this process, which has to wait for some cleaning up."""
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    """Let the block unwind before SIGTERM or SIGHUP ends this process. They do not reach what it started."""
+
+    def unwind(number: int, _: object) -> None:
+        for each in caught:
+            signal.signal(each, signal.SIG_IGN)
+        raise _Terminated(number)
+
+    endings = () if sys.platform == "win32" else (signal.SIGTERM, signal.SIGHUP)
+    may_catch = threading.current_thread() is threading.main_thread()
+    caught = [number for number in endings if may_catch and signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        with ExitStack() as stack:
+            for number in caught:
+                stack.callback(signal.signal, number, signal.signal(number, unwind))
+            yield
+    except _Terminated as ending:
+        signal.raise_signal(ending.args[0])
+
+
 def _taken(log: IO[bytes], most: int) -> str:
     """The end of a log, which is then empty."""
     log.seek(max(log.seek(0, os.SEEK_END) - most, 0))

@@ -98,6 +98,8 @@ def follow_parent(parent: int) -> None:
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGTERM)  # which lets it stop any program that it has started
+        time.sleep(2.0)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

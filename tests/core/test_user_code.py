@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from simkit import InputError
-from simkit.core.user_code import digest, load_object
+from simkit.core.code_digest import digest
+from simkit.core.user_code import load_object
 from tests.support import ROOT
 
 SCRIPT = """
@@ -76,7 +77,9 @@ def test_every_edit_that_matters_and_no_other_alters_the_digest(fingerprint):
 def test_another_process_has_the_same_digest(fingerprint, tmp_path, seed):
     here = fingerprint(SCRIPT)
     name = str(tmp_path / "script.py:fit")
-    code = f"from simkit.core.user_code import *; print(digest(load_object({name!r})))"
+    code = (
+        f"from simkit.core import code_digest as d, user_code as u; print(d.digest(u.load_object({name!r})))"
+    )
     environment = os.environ | {"PYTHONHASHSEED": seed}
     assert (
         subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=ROOT, text=True).strip()
@@ -98,3 +101,23 @@ def test_a_script_that_cannot_be_loaded(tmp_path, monkeypatch, text, name, messa
     (tmp_path / "script.py").write_text(text)
     with pytest.raises(InputError, match=message):
         load_object(f"{tmp_path / 'script.py'}{name}")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "def fit():\n    import of_script.part\n    return of_script.part.GAIN",
+        "def fit():\n    from of_script import part\n    return part.GAIN",
+        "import of_script.part\nfit = lambda: of_script.part.GAIN",
+        "import functools as f, of_script.part as p\nfit = f.update_wrapper(f.partial(max, p.GAIN), max)",
+        "import numba\nfrom of_script.part import GAIN\nfit = numba.njit(lambda: GAIN)",
+    ],
+)
+def test_late_imports_bare_folders_and_wrappers_are_followed(fingerprint, tmp_path, text):
+    (tmp_path / "of_script").mkdir()
+    found = []
+    for gain in (1, 1, 2):
+        (tmp_path / "of_script/part.py").write_text(f"GAIN = {gain}")
+        found.append(fingerprint(text))
+        del sys.modules["of_script"], sys.modules["of_script.part"]
+    assert found[0] == found[1] != found[2]

@@ -140,9 +140,15 @@ def changed(matrix, row, column, value):
     return matrix
 
 
+def raising(error):
+    raise error
+
+
 FAULTS = {
     "it raised ZeroDivisionError": lambda x, p: 1 / 0,
     "it raised SystemExit: 4": lambda x, p: sys.exit(4),
+    "it raised ValueError: caf\\udce9": lambda x, p: raising(ValueError("caf\udce9")),
+    "too large for a float": lambda x, p: (x * 1e200, p),
     "it returned nothing": lambda x, p: None,
     "it returned a dict": lambda x, p: {"values": x},
     "NaN or an infinity in the values": lambda x, p: (x * np.nan, p),
@@ -179,7 +185,8 @@ def test_a_bad_answer_fails_its_trial_alone(reason):
     assert reason in frame["reason"][1] and reason in " ".join(study.verdict)
     assert frame.filter(regex="nees|error_|sigma_").loc[1].isna().all()
     assert list(nees(study)[[0, 2, 3]]) == list(nees(sound)[[0, 2, 3]])
-    assert "most trials" in reason or frame["output"][1].startswith("call 2\n")
+    found_late = "most trials" in reason or "too large" in reason  # after the output has been dropped
+    assert found_late or frame["output"][1].startswith("call 2\n")
     assert ("Traceback" in frame["output"][1]) == ("raised" in reason)
 
 
@@ -239,6 +246,7 @@ def numbers_within(root):
 @pytest.mark.parametrize("dispersion", [{}, {"position": 100, "cd": 0.1}])
 def test_a_problem_holds_nothing_of_the_truth(dispersion):
     scenario = short(spacecraft__cd=2.345, tracking__range__bias=12.345, dispersion=dispersion)
+    scenario = scenario.updated({"estimate.solve.site.Thule.position": 50})
     given = []
     montecarlo(scenario, 1, estimator=given.append)
     truth = simkit.replay(scenario, 0).simulation
@@ -268,9 +276,41 @@ def test_an_estimator_that_ignores_the_data_is_told_so(batch):
     assert "poor use" not in " ".join(sound.verdict)
 
 
-def test_a_first_guess_that_is_the_truth_is_said():
-    with pytest.warns(SimkitWarning, match="first guess is the true state"):
-        montecarlo(short().updated({"estimate": {}}), 1, estimator=prior)
+@pytest.mark.parametrize(
+    ("estimate", "names"),
+    [
+        ({}, "x, y, z, vx, vy, vz"),
+        ({"solve": {"position": 100, "cd": "inf"}}, "vx, vy, vz, cd"),
+        ({"solve": {"site.Thule.x": "inf"}, "offset": [100, 0, 0, 0, 0, 0]}, "site.Thule.x"),
+    ],
+)
+def test_a_first_guess_that_is_the_truth_is_said(estimate, names):
+    with pytest.warns(SimkitWarning, match=f"first guess of {names} is the true value"):
+        montecarlo(short().updated({"estimate": estimate}), 1, estimator=prior)
+
+
+def test_each_trial_has_a_seed_and_a_kept_generator_is_warned_of():
+    seeds, generator = [], np.random.default_rng(0)
+    for count in (12, 3):
+        study = montecarlo(short(), count, estimator=lambda problem: seeds.append(problem.seed), workers=1)
+    assert len(set(seeds)) == 12 and seeds[12:] == seeds[:3] and "generator" not in str(study.warnings)
+    with pytest.warns(SimkitWarning, match="holds a random generator"):
+        montecarlo(short(), 1, estimator=lambda problem: problem.guess + generator.normal())
+
+
+def test_a_change_of_folder_is_undone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    montecarlo(short(), 2, estimator=lambda problem: os.chdir("..") or prior(problem), output="out")
+    assert (tmp_path / "out/trials.parquet").exists()
+
+
+def test_the_verdict_claims_no_more_than_was_tested():
+    def brief(problem):
+        return Solution(*prior(problem), history=([0], [problem.guess], [problem.prior_covariance]))
+
+    with pytest.warns(SimkitWarning, match="estimate.method does nothing"):
+        study = montecarlo(short(), 8, estimator=brief, sweep={"estimate.method": ["lm"]})
+    assert "only one estimate to test" in " ".join(study.verdict)
 
 
 def test_workers_and_a_cluster_take_a_lambda_and_a_loose_module(tmp_path, monkeypatch):

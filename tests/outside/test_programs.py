@@ -1,10 +1,13 @@
 """A program as the estimator of a study: run for each trial, or between `trials` and `score`."""
 
 import json
+import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +18,7 @@ import simkit
 from simkit import Command, InputError, montecarlo
 from simkit.environment import time
 from tests.outside.cases import gauss_newton, kalman, prior, program, short
-from tests.sampling.cases import visible_files
+from tests.sampling.cases import start, visible_files, wait_until
 from tests.support import BENCHMARK, ROOT, command
 
 pytestmark = pytest.mark.filterwarnings("ignore::simkit.SimkitWarning")
@@ -190,6 +193,34 @@ def test_resuming_with_a_log_but_not_with_an_edit(tmp_path):
         montecarlo(short(), 6, estimator=estimator, output=tmp_path / "out")
 
 
+def test_an_edit_during_the_study_is_said_and_not_resumed(tmp_path):
+    (settings := tmp_path / "settings").write_text("1")
+    estimator = Command([*program(tmp_path / "fit.py", "Path(sys.argv[2]).write_text('2')"), settings])
+    assert (
+        "changed during the study"
+        in montecarlo(short(), 2, estimator=estimator, output=tmp_path / "out").warnings[-1]
+    )
+    with pytest.raises(InputError, match="the estimator differs"):
+        montecarlo(short(), 2, estimator=estimator, output=tmp_path / "out")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_programs_do_not_outlive_a_study_that_is_terminated(tmp_path):
+    note = f"Path({str(tmp_path)!r}, f'{{os.getpid()}}.pid').write_text(str(folder))"
+    body = f"import os\nif trial: {note}; time.sleep(600)"
+    line = shlex.join(program(tmp_path / "fit.py", body))
+    with start(
+        "montecarlo", BENCHMARK, "--command", line, "--trials", 40, "--workers", 2, "-o", tmp_path / "out"
+    ) as study:
+        wait_until(lambda: sum(bool(path.read_text()) for path in tmp_path.glob("*.pid")) == 2)
+        study.terminate()
+    assert study.returncode == -signal.SIGTERM
+    for path in tmp_path.glob("*.pid"):
+        wait_until(lambda path=path: not Path(path.read_text()).exists())
+        with pytest.raises(ProcessLookupError):
+            os.kill(int(path.stem), 0)
+
+
 def answer_all(folders, estimator, given):
     for folder, problem in zip(folders, given, strict=False):
         values, covariance = estimator(problem)
@@ -215,6 +246,8 @@ def test_scoring_as_answers_come_and_comparing_copies(tmp_path):
     both = simkit.score([exam, tmp_path / "better"], output=out).estimator_frame().set_index("estimator")
     assert both["position_rms_m"]["better"] < both["position_rms_m"]["exam"] / 10
     assert command("report", out) == 0
+    simkit.trials(short(), 3, output=exam)
+    assert "1 answers in" in simkit.score(exam).warnings[-1]
 
 
 def test_a_sweep_in_two_steps(tmp_path):

@@ -6,7 +6,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -27,12 +27,11 @@ from simkit.monte_carlo.outside.estimator import (
     out_of_time,
 )
 from simkit.monte_carlo.outside.folder import read_answer, write_problem
-from simkit.parallel.supervised import run_program
+from simkit.parallel.supervised import ending_cleanly, run_program
 from simkit.scenario.manifest import input_record
 from simkit.scenario.schema import Scenario
 
 FOLDER = "{folder}"
-_HALF = 32  # of the digits of a fingerprint
 _SHELL_WORDS = ("|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1")
 
 
@@ -73,6 +72,15 @@ class Command:
         return " ".join(Path(word).name or word for word in self.words if FOLDER not in word)[:60]
 
 
+def _beginning(path: Path, size: int | None) -> bytes | None:
+    """A digest of a file's first bytes, or of all of them."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.sha256(file.read(size)).digest()
+    except OSError:
+        return None
+
+
 @dataclass(frozen=True, eq=False)
 class Program(Outside):
     command: Command
@@ -80,20 +88,24 @@ class Program(Outside):
     kind = "command"
     fewest_trials = 1
 
-    def code(self) -> str:
-        """Of the words, the program and the files that they name."""
+    def _files(self) -> list[Path]:
         if not (program := shutil.which(self.command.words[0])):
             raise InputError(
                 f"There is no program {self.command.words[0]!r} that can be run. Give its path, "
                 "and put its interpreter before a script."
             )
-        records = [input_record(path)["sha256"] for path in (Path(program), *self.command.files)]
-        halves = (self.command.words, records[:2]), records[2:]
-        return "".join(hashlib.sha256(repr(half).encode()).hexdigest()[:_HALF] for half in halves)
+        return [Path(program), *self.command.files]
 
-    def changed_itself(self, before: str, after: str) -> bool:
-        """It may add to a log that it is named. The program and the first file, its script, are its code."""
-        return before[:_HALF] == after[:_HALF]
+    def code(self) -> str:
+        """Of the words, the program and the files that they name."""
+        records = [input_record(path)["sha256"] for path in self._files()]
+        return hashlib.sha256(repr([self.command.words, records]).encode()).hexdigest()
+
+    def watch(self) -> Callable[[], bool]:
+        """It may add to a log that it is named, but not to the first file, which is its script."""
+        sizes = {path: path.stat().st_size if k > 1 else None for k, path in enumerate(self._files())}
+        before = {path: _beginning(path, size) for path, size in sizes.items()}
+        return lambda: any(_beginning(path, size) != before[path] for path, size in sizes.items())
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"command": self.command.words}
@@ -106,7 +118,10 @@ class Program(Outside):
         return nullcontext(partial(self._solve, scenario))
 
     def _solve(self, scenario: Scenario, problem: Problem, number: int) -> Attempt:
-        with tempfile.TemporaryDirectory(prefix="simkit-", ignore_cleanup_errors=True) as parent:
+        with (
+            ending_cleanly(),
+            tempfile.TemporaryDirectory(prefix="simkit-", ignore_cleanup_errors=True) as parent,
+        ):
             folder = Path(parent) / str(number)
             folder.mkdir()
             with collect_warnings(quietly=True):

@@ -61,9 +61,10 @@ class Outside(ABC):
     def running(self, scenario: Scenario) -> AbstractContextManager[Solver]:
         """A context in which it solves trials, and never raises for one. The scenario is not handed on."""
 
-    def changed_itself(self, before: str, after: str) -> bool:
-        """Whether its own work, and not an edit, can have taken it from one fingerprint to the other."""
-        return False
+    def watch(self) -> Callable[[], bool]:
+        """A function that says whether it has been edited since now. What it alters itself is no edit."""
+        before = self.code()
+        return lambda: self.code() != before
 
     def prepare(self, scenario: Scenario, problem: Problem) -> None:  # noqa: B027
         """Before the first trial: refuse, or warn of, whatever would hold for all of them."""

@@ -18,7 +18,6 @@ from simkit.estimation.solution import Solution
 from simkit.formats.ephemerides import read_ephemeris, write_ephemeris
 from simkit.formats.observations import write_observations
 from simkit.formats.tabular.saving import write_csv
-from simkit.measurements.sites import Site
 from simkit.monte_carlo.outside.answers import checked
 from simkit.monte_carlo.outside.estimator import failure
 from simkit.results.exports import site_table
@@ -27,17 +26,6 @@ from simkit.scenario.schema import Scenario
 PROBLEM_FORMAT = 1
 ANSWERS = ("estimate.json", "estimate.opm", "estimate.oem")
 _KEYS = ("parameters", "values", "covariance", "t_s", "converged", "reason", "warnings", "innovations")
-
-
-def _sites(scenario: Scenario, problem: Problem) -> Scenario:
-    """With each site at its first guess, since the scenario's place for it may be the true one."""
-    network = problem.measurements.network
-    guessed = network.changed(problem.dynamics.values(problem.guess)).records[:-1, :3]
-    sites = [
-        site if np.array_equal(site.position, place) else Site(name=site.name, ecef=place.tolist())
-        for site, place in zip(network.sites, guessed, strict=True)
-    ]
-    return scenario.model_copy(update={"sites": tuple(sites)})
 
 
 def _guess(scenario: Scenario, problem: Problem) -> Ephemeris:
@@ -56,11 +44,15 @@ def write_problem(folder: Path, scenario: Scenario, problem: Problem, number: in
         write_observations(problem.observations, folder / "observations.tdm", "tdm", name=scenario.name)
     except InputError as error:
         warn(f"The trials have no observations.tdm. {error}")
-    write_csv(site_table(_sites(scenario, problem)), folder / "sites.csv")
+    write_csv(
+        site_table(scenario.model_copy(update={"sites": problem.measurements.network.sites})),
+        folder / "sites.csv",
+    )
     write_ephemeris(_guess(scenario, problem), folder / "guess.opm", "opm")
     content = {
         "format": PROBLEM_FORMAT,
         "trial": number,
+        "seed": problem.seed,
         "epoch": scenario.time.start,
         "parameters": problem.parameters,
         "units": [parameter.si_unit for parameter in problem.layout.parameters],

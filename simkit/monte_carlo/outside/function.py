@@ -1,6 +1,7 @@
 """An estimator that is a Python function."""
 
 import io
+import os
 import sys
 import threading
 import time
@@ -9,9 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, TextIO
 
-from simkit.core.user_code import digest
+from simkit.core.code_digest import digest, holds_generator
+from simkit.core.errors import warn
 from simkit.determination.problem import Problem
 from simkit.monte_carlo.outside.answers import checked
 from simkit.monte_carlo.outside.estimator import (
@@ -50,6 +53,7 @@ def _attempt(function: Callable[[Problem], Any], problem: Problem, copying: bool
     printed: list[str] = []
     began = time.perf_counter()
     with ExitStack() as stack:
+        stack.callback(os.chdir, Path.cwd())  # the study's folder may be relative
         if copying:
             stack.enter_context(redirect_stdout(_Copying(sys.stdout, printed)))
             stack.enter_context(redirect_stderr(_Copying(sys.stderr, printed)))
@@ -79,11 +83,16 @@ class Function(Outside):
     def code(self) -> str:
         return digest(self.function)
 
-    def changed_itself(self, before: str, after: str) -> bool:
-        return True
+    def watch(self) -> Callable[[], bool]:
+        return lambda: False  # its code is in memory
 
     def prepare(self, scenario: Scenario, problem: Problem) -> None:
         _compile_kernels(problem)
+        if holds_generator(self.function):
+            warn(
+                f"The estimator {self.name!r} holds a random generator. Workers get copies of it, so "
+                "trials may repeat its draws. Make one in each call, with np.random.default_rng(problem.seed)."
+            )
 
     @contextmanager
     def running(self, scenario: Scenario) -> Iterator[Solver]:

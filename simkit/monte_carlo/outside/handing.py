@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from simkit.core.parameters import STATE_NAMES
+from simkit.core.streams import Streams
 from simkit.determination.problem import Problem
 from simkit.dynamics.force_model import ForceModel
 from simkit.dynamics.propagation import NumericalPropagator
 from simkit.dynamics.sgp4_fit import Sgp4Propagator
 from simkit.dynamics.trajectory import Propagator
+from simkit.measurements.measurement_model import MeasurementModel
+from simkit.measurements.sites import Network, Site
 
 
 def _at_first_guess(problem: Problem) -> Propagator:
@@ -28,7 +31,31 @@ def _at_first_guess(problem: Problem) -> Propagator:
     return replace(propagator, model=ForceModel(model.environment, parts))
 
 
-def own_copy(problem: Problem) -> Problem:
+def _sites_at_first_guess(problem: Problem) -> MeasurementModel:
+    model, values = problem.measurements, problem.dynamics.values(problem.guess)
+    if (guessed := model.network.changed(values).records) is model.network.records:
+        return model
+    unplaced = dict.fromkeys(("latitude", "longitude", "height"))
+    sites = [
+        site
+        if np.array_equal(site.position, place)
+        else Site.model_construct(None, **dict(site) | unplaced | {"ecef": tuple(place)})
+        for site, place in zip(model.network.sites, guessed[:-1, :3].tolist(), strict=True)
+    ]
+    return MeasurementModel(model.environment, Network.of(sites), model.series)
+
+
+def without_truth(problem: Problem, streams: Streams) -> Problem:
+    """The same problem, whose models stand at the first guess, and with a seed of its own."""
+    return replace(
+        problem,
+        dynamics=replace(problem.dynamics, propagator=_at_first_guess(problem)),
+        measurements=_sites_at_first_guess(problem),
+        seed=int(streams("estimator").integers(2**31)),
+    )
+
+
+def own_arrays(problem: Problem) -> Problem:
     """Trials share their arrays, which an estimator is free to change in place."""
     return replace(
         problem,
@@ -36,5 +63,4 @@ def own_copy(problem: Problem) -> Problem:
         sigmas=problem.sigmas.copy(),
         t_s=problem.t_s.copy(),
         observations=problem.observations.take(np.arange(len(problem.t_s))),
-        dynamics=replace(problem.dynamics, propagator=_at_first_guess(problem)),
     )

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from simkit.core.documents import read_json
-from simkit.core.errors import InputError
+from simkit.core.errors import InputError, warn
 from simkit.determination.problem import Problem
 from simkit.monte_carlo.outside.estimator import MOST_OUTPUT, Attempt, Outside, Solver, failure
 from simkit.monte_carlo.outside.folder import ANSWERS, PROBLEM_FORMAT, read_answer
@@ -54,6 +54,11 @@ class LeftAnswers(Outside):
     def code(self) -> str:
         records = [(path.parent.name, input_record(path)) for path in self.answers() if path.is_file()]
         return hashlib.sha256(repr(records).encode()).hexdigest()
+
+    def prepare(self, scenario: Scenario, problem: Problem) -> None:
+        count, names = scenario.montecarlo.trials, {path.parent.name for path in self.answers()}
+        if others := len(names - set(map(str, range(count)))):
+            warn(f"{others} answers in {self.folder} are not scored: `simkit trials` last asked for {count}.")
 
     def for_case(self, number: int) -> Self:
         return replace(self, folder=case_folder(self.folder, number))

@@ -4,6 +4,7 @@ An estimator may change as it runs, by counting its calls or adding to a log. So
 fingerprint as the study began, and as the study left it, and either will do.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,8 +28,8 @@ def record(outside: Outside, folder: Path | None) -> dict[str, Any]:
     return now
 
 
-def note_as_left(outside: Outside, folder: Path) -> None:
+def note_as_left(outside: Outside, folder: Path, edited: Callable[[], bool]) -> None:
     with suppress(InputError, OSError):  # the study did not begin, or its own error is on its way
         stored, code = read_manifest(folder / "manifest.json", ["estimator"]), outside.code()
-        if code != (before := stored["estimator"]["code"]) and outside.changed_itself(before, code):
+        if code != stored["estimator"]["code"] and not edited():
             write_json(folder / "manifest.json", stored | {_AS_LEFT: code})
