@@ -9,6 +9,7 @@ import math
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +23,10 @@ from simkit.core.user_model import ModelError, UserModel
 # A parameter's step is a share of its size. The next is tried wherever a step changes the result by less
 # than the second share, since rounding would then be much of the difference.
 _STEP_LADDER: tuple[tuple[float, float], ...] = ((1e-5, 1e-11), (1e-3, 1e-13), (1e-1, 0.0))
+_JUMP = 0.1  # of the largest result; a step that changes a result by more may have crossed a jump
+_ROUNDING = 1e-13  # in SI; the far tail of a smooth ramp moves in jumps of about 1e-16 of its height
+_HALVINGS = 30
+_LEEWAY = 1e3  # on the slope that a shorter step allows, for rounding within the function
 _SAME = 1e-6  # of a vectorized function's result, for a point alone and among others
 
 
@@ -154,19 +159,41 @@ class CallableModel(UserModel):
         if key in self._steps:
             sizes, ladder = np.full(table.shape[1], self._steps[key]), ((1.0, 0.0),)
         slopes, chosen = np.empty((*self._shape, table.shape[1])), np.arange(table.shape[1])
-        for share, least in ladder:
+        most = math.inf  # that a result can change by over a step, in view of the shorter step before it
+        for (share, least), (longer, _) in pairwise([*ladder, ladder[-1]]):
             count, steps = len(chosen), share * sizes[chosen]
             both = table[:, np.concatenate([chosen, chosen])]
             both[row] += np.concatenate([steps, -steps])
             results = self.evaluate(both, setting)
             change = self.difference(results[..., :count], results[..., count:])
-            slopes[..., chosen] = change / (2 * steps)
             moved, whole = (
                 abs(each).reshape(-1, count).max(axis=0) for each in (change, results[..., :count])
             )
-            if not len(chosen := chosen[moved < least * whole]):
+            largest, worst = abs(results).max(), moved.argmax()
+            if moved[worst] > (notable := max(_JUMP * largest, _ROUNDING)):
+                self._require_no_jump(key, row, both[:, [worst, count + worst]], setting, notable)
+            linear = moved <= most  # a long step may reach a distant feature, such as the edge of a burn
+            slopes[..., chosen[linear]] = (change / (2 * steps))[..., linear]
+            most = _LEEWAY * least * largest * longer / share
+            if not len(chosen := chosen[linear & (moved < least * whole)]):
                 break
         return slopes
+
+    def _require_no_jump(self, key: str, row: int, ends: Floats, setting: Any, size: float) -> None:
+        """Halve the interval between two points' values of a parameter, until the change is under `size`."""
+        for _ in range(_HALVINGS):
+            three = ends[:, [0, 0, 1]]
+            three[row, 1] = ends[row].mean()
+            results = self.evaluate(three, setting)
+            halves = abs(self.difference(results[..., 1:], results[..., :-1])).reshape(-1, 2).max(axis=0)
+            if halves.max() < size:
+                return
+            ends = three[:, halves.argmax() :][:, :2]
+        raise self._fault(
+            f"Its result jumps as {key} changes, so it has no partial by it. To solve for or consider "
+            f"{key}, make the jump a smooth ramp, as with tanh.",
+            ends[0],
+        )
 
 
 def _raised(error: BaseException) -> str:

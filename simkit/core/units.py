@@ -33,6 +33,7 @@ _UNITS = {
     **_family((0, 0, 0, 1), degree=_DEGREE, radian=1),
     **_family((0, 0, -1, 0), Hz=1, mHz=1e-3, kHz=1e3, MHz=1e6, GHz=1e9),
     **_family((1, 1, -2, 0), N=1, mN=1e-3, kN=1e3),
+    **_family((2, 1, -3, 0), W=1, kW=1e3),
     **_family((-1, 1, -2, 0), Pa=1, hPa=100, mbar=100),
     **_family((-2, 0, 0, 0), TECU=1e16),
 }

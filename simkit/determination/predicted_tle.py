@@ -22,6 +22,7 @@ from simkit.scenario.models import environment_of
 
 _ANGLE = math.tau / 37  # between the states that are fitted, where the orbit turns fastest
 _FEWEST, _MOST = 60, 4000  # states that are fitted
+_BESIDE = 0.1  # of its span; how far outside that a TLE's epoch may lie with no warning
 _POOR = 1e-3  # of the orbit's radius; SGP4 follows an ordinary orbit some ten times better
 
 
@@ -113,5 +114,10 @@ def fitted_tle(
         warn(f"The TLE is up to {misses.max() / 1e3:.3g} km from the predicted orbit. Shorten the span.")
     if t[-1] - t[0] < DAY / elements.mean_motion_rev_day:
         warn("The TLE is fitted to less than one revolution, so it may be far off outside that span.")
+    if (outside := max(t[0] - wanted, wanted - t[-1])) > _BESIDE * (t[-1] - t[0]):
+        warn(
+            f"The TLE's epoch lies {outside / 3600:.3g} h outside the span that it is fitted over, and there "
+            "it may be much further off than stated. To fit it there, start the prediction at that epoch."
+        )
     warn_if_stale(elements, min(max(at, span[0]), span[1]))
     return FittedTle(format_tle(elements), elements, (span[0], span[1]), rms, float(misses.max()), observable)

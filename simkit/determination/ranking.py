@@ -107,6 +107,6 @@ def judged(candidates: Sequence[Candidate]) -> tuple[Verdict, list[Candidate]]:
     rivals: list[Candidate] = []
     for other in others:
         close = other.score and (_close(best.score, other.score) or (other.fits and not best.fits))
-        if close and not same_object(best, other):
+        if close and not any(same_object(other, each) for each in (best, *rivals)):
             rivals.append(other)
     return "ambiguous" if rivals else "identified", rivals

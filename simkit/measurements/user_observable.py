@@ -129,7 +129,8 @@ class Observable(CallableModel):
             if (standard := standard_unit(self.unit)) != self.unit:
                 raise InputError(
                     f"Its unit must be {standard!r}, not {unit!r}. The function returns SI or radians, and "
-                    "files hold SI or degrees. A sigma may have any unit."
+                    "files hold SI or degrees. A sigma may have any unit. "
+                    'For a quantity that simkit has no unit for, give unit="".'
                 )
             if wraps and self.unit != "deg":
                 raise InputError('Only an angle wraps. Give unit="deg", or leave out `wraps`.')

@@ -36,6 +36,7 @@ class Comparison(Result):
     """A minus B, on the RTN axes of B. `times` says how the times were chosen."""
 
     job = "compare"
+    whole_scenario = False
     scenario: Scenario
     table: pd.DataFrame
     sides: tuple[Side, Side]

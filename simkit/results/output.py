@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from simkit.core.documents import write_json
 from simkit.core.errors import InputError, collect_warnings, warn
@@ -75,6 +75,7 @@ class Result(ABC):
     """What a job returns. `warnings` are those issued while it ran."""
 
     job: str
+    whole_scenario: ClassVar[bool] = True  # if not, its manifest must not replace one that has it
     scenario: Scenario
     warnings: tuple[str, ...]
     inputs: tuple[Path, ...] = ()  # files read, beside those that the scenario names
@@ -105,7 +106,12 @@ class Result(ABC):
     def save(self, folder: str | Path, formats: Iterable[str] = ("csv",)) -> list[str]:
         """Write what the command of the same name writes, all of it or none, and return the files' names."""
         chosen = (formats,) if isinstance(formats, str) else tuple(formats)
-        if "complete" in _manifest_in(Path(folder)):  # a study resumes from its folder by its manifest
+        before = _manifest_in(Path(folder))
+        if not self.whole_scenario and (job := before.get("job", self.job)) != self.job:
+            raise InputError(
+                f"{folder} holds the results of `{job}`, whose manifest would be lost. Choose another folder."
+            )
+        if "complete" in before:  # a study resumes from its folder by its manifest
             raise InputError(f"{folder} holds a whole study. Choose another folder.")
         with staged(Path(folder)) as staging, collect_warnings() as raised:
             self.write_files(staging, chosen)

@@ -1,19 +1,21 @@
 """A fit carried forward, as a result."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simkit.core.arrays import Floats
 from simkit.core.errors import InputError
 from simkit.core.files import write_text
 from simkit.core.printing import counted, number, printable, table
 from simkit.determination.predicted_tle import FittedTle
 from simkit.determination.prediction import Prediction
+from simkit.dynamics.ephemeris import Ephemeris
 from simkit.environment import time
-from simkit.estimation.covariance import standard_deviations
+from simkit.estimation.covariance import covariance_in_rtn, standard_deviations
 from simkit.results import exports
 from simkit.results.output import Contents, Result
 from simkit.scenario.schema import Scenario
@@ -32,6 +34,7 @@ class PredictedOrbit(Prediction, Result):
     """
 
     job = "predict"
+    whole_scenario = False
     scenario: Scenario
     data_end: float
     step: float
@@ -46,13 +49,22 @@ class PredictedOrbit(Prediction, Result):
         """The lines of prediction.tle, if a TLE was asked for."""
         return self.tle_fit.text if self.tle_fit else None
 
+    @property
+    def _total(self) -> Floats:
+        return self.covariances if self.consider_covariances is None else self.consider_covariances
+
+    @property
+    def table(self) -> Ephemeris:
+        """Its covariances include any consider parameters, since a file's reader sees no others."""
+        return replace(super().table, covariances=self._total)
+
     def _utc(self, t: float, digits: int | None = 0) -> str:
         return time.format_time(int(time.after(self.epoch, t)), digits=digits)
 
     def _sigma_table(self) -> str:
         ahead = self.t_s[0] + np.ptp(self.t_s) * np.linspace(0, 1, 5)
         rows = np.unique(abs(self.t_s - np.append(ahead, self.data_end)[:, None]).argmin(axis=1))
-        sigmas = standard_deviations(self.rtn_covariances[rows])[:, :3]
+        sigmas = standard_deviations(covariance_in_rtn(self._total[rows], self.states[rows]))[:, :3]
         cells = [(self._utc(t), *map(number, own)) for t, own in zip(self.t_s[rows], sigmas, strict=True)]
         return table(["UTC", "sigma radial, m", "transverse, m", "normal, m"], cells)
 
@@ -60,7 +72,7 @@ class PredictedOrbit(Prediction, Result):
         if not self.process_noise:
             yield "The sigmas take the fit's force model to be exact."
         if self.consider_covariances is not None:
-            yield "The consider_ columns of the table add the effect of the consider parameters."
+            yield "The sigmas include the consider parameters, as do an OEM and the consider_ columns."
         if self.re_entry is not None:
             yield f"The satellite re-enters at {self._utc(self.re_entry)} UTC, so the table ends early."
         if fit := self.tle_fit:

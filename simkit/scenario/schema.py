@@ -259,7 +259,10 @@ class Scenario(Sampling):
         values: dict[str, float] = {}
         for name, value, *_ in (parameter for entry in self.tracking for parameter in entry.own_parameters):
             if values.setdefault(name, value) != value:
-                raise InputError(f"Two [[tracking]] tables give {name} different values. Make them agree.")
+                raise InputError(
+                    f"Two [[tracking]] tables give {name} different values. Make them agree, or "
+                    "make a second Observable of the same function under another name."
+                )
         return self
 
     @model_validator(mode="after")

@@ -215,3 +215,20 @@ def test_what_is_no_fit_is_refused(saved, tmp_path):
     for given in (tmp_path / "failed.json", tmp_path, saved / "truth.csv", 3):
         with pytest.raises(simkit.InputError, match=r"estimate|Estimate"):
             simkit.predict(given, "1 d")
+
+
+def test_an_epoch_outside_the_span_is_warned_of(run):
+    within, beyond = (simkit.predict(run, "1 d", tle_epoch=epoch) for epoch in ("1 d", "7 d"))
+    assert said(beyond, "outside the span that it is fitted over") and not said(within, "outside the span")
+
+
+def test_files_hold_the_consider_covariance_and_spare_the_manifest_of_a_fit(tmp_path):
+    run = simkit.run(simkit.load("iss").updated({"estimate.consider.site.*.range_bias": 20}))
+    run.save(tmp_path / "fit")
+    predicted = simkit.predict(run, "1 h")
+    predicted.save(tmp_path / "out", ["oem"])
+    written = simkit.read_ephemeris(tmp_path / "out/prediction.oem").covariances[0]
+    assert written == pytest.approx(run.estimate.consider.covariance[:6, :6], rel=1e-9)
+    for result in (predicted, simkit.compare(run, run.simulation)):
+        with pytest.raises(simkit.InputError, match="whose manifest would be lost"):
+            result.save(tmp_path / "fit")

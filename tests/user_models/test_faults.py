@@ -244,3 +244,28 @@ def test_observations_need_the_model_that_made_them():
             with_models(models=[THRUST, LASER, other], tracking=[*copies.TRACKING[::2], {"type": "bearing"}]),
             data,
         )
+
+
+def test_a_parameter_that_moves_a_jump_is_refused_and_a_ramp_is_not():
+    def burn(edge):
+        def thrust(point, start):
+            return 1e-3 * point.rtn[1] * (edge(point.t - start) - edge(point.t - start - 600))
+
+        force = simkit.Force("burn", thrust, {"start": 10000}, breaks=[10000, 10600], vectorized=True)
+        return scenario(models=force, estimate={"solve": {"burn.start": 30}})
+
+    with pytest.raises(simkit.InputError, match="Its result jumps as start changes"):
+        simkit.covariance(burn(lambda t: 1.0 * (t > 0)))
+    ramp = burn(lambda t: np.tanh(t / 20) / 2)
+    problem = simkit.problem(ramp, simkit.simulate(ramp))
+    step = 0.5 * np.eye(7)[6]
+    differences = problem.residuals(problem.guess - step) - problem.residuals(problem.guess + step)
+    assert problem.jacobian(problem.guess)[:, 6] == pytest.approx(
+        differences, abs=1e-3 * abs(differences).max()
+    )
+
+
+def test_a_parameter_in_watts():
+    force = simkit.Force("recoil", lambda point, power: power * point.rtn[0] / 3e11, {"power": "0.1 kW"})
+    assert force.defaults == {"power": 100}
+    simkit.propagate(scenario(models=force, forces={"recoil": {"power": "50 W"}, "gravity": "point"}))

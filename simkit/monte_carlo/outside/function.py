@@ -90,8 +90,8 @@ class Function(Outside):
         _compile_kernels(problem)
         if holds_generator(self.function):
             warn(
-                f"The estimator {self.name!r} holds a random generator. Workers get copies of it, so "
-                "trials may repeat its draws. Make one in each call, with np.random.default_rng(problem.seed)."
+                f"The estimator {self.name!r} holds a random generator. Workers copy it, so trials may "
+                "repeat its draws. Make one in each call, with np.random.default_rng(problem.seed)."
             )
 
     @contextmanager
