@@ -156,6 +156,7 @@ print(len(re.findall(r"\\bmulpd\\b", code)), len(re.findall(r"%[yz]mm", code)))
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+@pytest.mark.slow
 def test_the_lanes_are_vector_code_and_run_without_avx(tmp_path):
     """Compiled for the plainest x86-64, which has two doubles to a register and no fused multiply-add."""
     settings = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "SIMKIT_CACHE": str(tmp_path)}

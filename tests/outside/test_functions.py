@@ -190,6 +190,7 @@ def test_a_bad_answer_fails_its_trial_alone(reason):
     assert ("Traceback" in frame["output"][1]) == ("raised" in reason)
 
 
+@pytest.mark.slow
 def test_a_hang_and_a_crash_fail_their_trials():
     guesses = []
     montecarlo(short(), 4, estimator=lambda problem: guesses.append(problem.guess[0]))
@@ -313,6 +314,7 @@ def test_the_verdict_claims_no_more_than_was_tested():
     assert "only one estimate to test" in " ".join(study.verdict)
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_take_a_lambda_and_a_loose_module(tmp_path, monkeypatch):
     (tmp_path / "loose_estimators.py").write_text(MINE)
     monkeypatch.syspath_prepend(tmp_path)

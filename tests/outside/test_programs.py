@@ -205,6 +205,7 @@ def test_an_edit_during_the_study_is_said_and_not_resumed(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.slow
 def test_programs_do_not_outlive_a_study_that_is_terminated(tmp_path):
     note = f"Path({str(tmp_path)!r}, f'{{os.getpid()}}.pid').write_text(str(folder))"
     body = f"import os\nif trial: {note}; time.sleep(600)"

@@ -55,6 +55,7 @@ def test_the_first_march_day_recovers_the_bias_at_arecibo():
     assert biases(fit) == pytest.approx([0, 0, 20], abs=1)
 
 
+@pytest.mark.slow
 def test_a_filter_with_process_noise_carries_six_days():
     scenario = load("leo_march")
     filtering = {

@@ -85,6 +85,7 @@ def test_the_division_of_the_work_alters_no_bit(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.slow
 def test_a_run_that_is_interrupted_and_killed_resumes(alone, tmp_path):
     arguments = "montecarlo", BENCHMARK, "--trials", TRIALS, "--no-report", "-o", tmp_path
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
@@ -173,6 +174,7 @@ def test_a_trial_needs_no_input_file_no_astropy_and_no_spice(tmp_path):
     assert_identical(without_times(run.stdout), without_times(work(range(8))[".parts"]))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_even_if_a_worker_is_killed(alone, tmp_path):
     scenario = catalogued(tmp_path)
     with cluster(tmp_path) as (address, client, workers), ThreadPoolExecutor() as background:

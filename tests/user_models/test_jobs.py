@@ -106,6 +106,7 @@ def test_considering_adds_what_a_wrong_value_would_do():
     assert added == pytest.approx(np.square(shifts).sum(axis=0), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_study_with_lambdas_is_consistent_on_any_workers_and_replays(tmp_path):
     force = simkit.Force(
         "thrust", lambda p, size: copies.thrust(p, size), {"size": "2e-6 m/s2"}, vectorized=True
