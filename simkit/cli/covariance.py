@@ -1,39 +1,22 @@
 """The `covariance` command."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from simkit.cli.common import Changes, Method, Models, NoReport, ScenarioName, finish, open_scenario
-from simkit.cli.options import study_folder, sweep_option
+from simkit.cli.options import OwnFolder, Sweep, own_folder, sweep_option
 
 
 def covariance(
     scenario: ScenarioName,
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="DIR",
-            help="The folder for the results.",
-            show_default="out/NAME-covariance",
-        ),
-    ] = None,
+    output: OwnFolder = None,
     method: Method = None,
     predict: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="Go on for this long after the arc.", show_default=False),
     ] = None,
-    sweep: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="KEY=A,B,...",
-            help="Repeat the analysis for each value of a scenario key: --sweep 'tracking.range.sigma=1,5'.",
-            show_default=False,
-        ),
-    ] = None,
+    sweep: Sweep = None,
     requirement: Annotated[
         str | None,
         typer.Option(
@@ -59,10 +42,10 @@ def covariance(
         loaded,
         method=method,
         predict=predict,
-        sweep=sweep_option(sweep) if sweep else None,
+        sweep=sweep_option(sweep),
         requirement=requirement,
     )
-    finish(result, study_folder(output, loaded, "covariance"), report=not no_report)
+    finish(result, own_folder(output, loaded, "covariance"), report=not no_report)
 
 
 COMMANDS = (covariance,)

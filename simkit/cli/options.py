@@ -1,4 +1,4 @@
-"""Options of the commands that repeat a scenario."""
+"""Options of the commands that have a folder of their own, and of those that repeat a scenario."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 
 INTERRUPTED = 130
 
+OwnFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="DIR", help="The folder for the results.", show_default="out/NAME-COMMAND"
+    ),
+]
 Folder = Annotated[
     Path | None,
     typer.Option(
@@ -43,13 +49,14 @@ Sweep = Annotated[
     list[str] | None,
     typer.Option(
         metavar="KEY=A,B,...",
-        help="Repeat the study for each value of a scenario key: --sweep 'tracking.range.sigma=1,5,25'.",
+        help="Repeat for each value of a scenario key: --sweep 'tracking.range.sigma=1,5,25'.",
         show_default=False,
     ),
 ]
 
 
-def study_folder(output: Path | None, scenario: "Scenario", suffix: str) -> Path:
+def own_folder(output: Path | None, scenario: "Scenario", suffix: str) -> Path:
+    """By default not out/NAME, whose manifest is that of a fit."""
     return output or Path(f"{output_folder(None, scenario)}-{suffix}")
 
 
@@ -71,12 +78,12 @@ def resumable(folder: Path) -> Iterator[None]:
         ) from None
 
 
-def sweep_option(options: list[str]) -> dict[str, list[Any]]:
+def sweep_option(options: list[str] | None) -> dict[str, list[Any]] | None:
     sweep = {}
-    for option in options:
+    for option in options or ():
         key, equals, text = option.partition("=")
         if not equals or not text.strip():
             raise InputError(f"--sweep {option!r} has no values. Write it like 'time.duration=6 h,12 h,1 d'.")
         values = toml_value(f"[{text}]")
         sweep[key.strip()] = values if isinstance(values, list) else list(map(toml_value, text.split(",")))
-    return sweep
+    return sweep or None

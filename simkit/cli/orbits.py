@@ -1,33 +1,18 @@
 """The commands that work on orbits already found: `compare`, `predict` and `identify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from simkit.cli.common import Changes, Models, ScenarioName, finish, open_scenario, output_folder
-
-if TYPE_CHECKING:
-    from simkit.results.output import Result
+from simkit.cli.common import Changes, Models, ScenarioName, finish, open_scenario
+from simkit.cli.options import OwnFolder, own_folder
 
 _READING, _TLE = "Facts for reading", "A fresh TLE"
-
-Output = Annotated[
-    Path | None,
-    typer.Option(
-        "--output", "-o", metavar="DIR", help="The folder for the results.", show_default="out/NAME-COMMAND"
-    ),
-]
 
 
 def _option(metavar: str, text: str, *names: str, panel: str | None = None) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
-
-
-def _folder(output: Path | None, result: "Result") -> Path:
-    """By default not out/NAME, whose manifest is that of the fit."""
-    usual = output_folder(None, result.scenario)
-    return output or usual.with_name(f"{usual.name}-{result.job}")
 
 
 def compare(
@@ -38,7 +23,7 @@ def compare(
         ),
     ],
     b: Annotated[Path, typer.Argument(metavar="B", help="The reference orbit, in any of the same forms.")],
-    output: Output = None,
+    output: OwnFolder = None,
     start: Annotated[
         str | None, _option("TIME", "The first time: UTC, or after the epoch, as '5 h'.")
     ] = None,
@@ -89,7 +74,7 @@ def compare(
         scenario=None if scenario is None else open_scenario(scenario, None, models),
         models=load_models(models or ()),
     )
-    finish(result, _folder(output, result))
+    finish(result, own_folder(output, result.scenario, result.job))
 
 
 def predict(
@@ -98,7 +83,7 @@ def predict(
         str | None,
         _option("TIME", "How far to go past the last observation, or past --start: '3 d'.", "--for"),
     ] = None,
-    output: Output = None,
+    output: OwnFolder = None,
     start: Annotated[
         str | None, _option("TIME", "The first row: UTC, or after the fit's epoch. By default that epoch.")
     ] = None,
@@ -147,7 +132,7 @@ def predict(
         scenario=None if scenario is None else open_scenario(scenario, None, models),
         models=load_models(models or ()),
     )
-    finish(result, _folder(output, result), chosen)
+    finish(result, own_folder(output, result.scenario, result.job), chosen)
 
 
 def identify(
@@ -159,7 +144,7 @@ def identify(
         list[Path],
         _option("FILE", "The candidates, as TLEs or OMMs. May be repeated.", "--catalogue", "--catalog"),
     ],
-    output: Output = None,
+    output: OwnFolder = None,
     tle_error: Annotated[
         str | None,
         _option("LENGTH", "How far an object may be from its TLE; by default 2 km, and 2 km more a day."),
@@ -174,7 +159,7 @@ def identify(
     from simkit.jobs import identify as jobs
 
     result = jobs.identify(open_scenario(scenario, changes, models), files, catalogue, tle_error=tle_error)
-    finish(result, _folder(output, result))
+    finish(result, own_folder(output, result.scenario, result.job))
 
 
 COMMANDS = (compare, predict, identify)

@@ -23,8 +23,8 @@ from simkit.cli.options import (
     Sweep,
     Trials,
     Workers,
+    own_folder,
     resumable,
-    study_folder,
     sweep_option,
 )
 from simkit.cli.report import add_report
@@ -108,9 +108,9 @@ def montecarlo(
         if sweep:
             raise InputError("A trial belongs to one case of a sweep. Choose it with --set, not --sweep.")
         replayed = replay(loaded, trial, seed=seed, method=method, estimator=chosen, time_limit=time_limit)
-        finish(replayed, study_folder(output, loaded, f"trial-{trial}"))
+        finish(replayed, own_folder(output, loaded, f"trial-{trial}"))
         return
-    folder = study_folder(output, loaded, "montecarlo")
+    folder = own_folder(output, loaded, "montecarlo")
     with resumable(folder):
         result = study.montecarlo(
             loaded,
@@ -123,7 +123,7 @@ def montecarlo(
             seed=seed,
             method=method,
             predict=predict,
-            sweep=sweep_option(sweep) if sweep else None,
+            sweep=sweep_option(sweep),
         )
     _show(result, folder, no_report)
 
@@ -147,11 +147,9 @@ def trials(
     from simkit.monte_carlo import handover
 
     loaded = open_scenario(scenario, changes, models)
-    folder = study_folder(output, loaded, "trials")
+    folder = own_folder(output, loaded, "trials")
     with resumable(folder):
-        written = handover.trials(
-            loaded, trials, output=folder, seed=seed, sweep=sweep_option(sweep) if sweep else None
-        )
+        written = handover.trials(loaded, trials, output=folder, seed=seed, sweep=sweep_option(sweep))
     places = " and ".join(str(folder / name) for name in ("trials", "sweep") if (folder / name).is_dir())
     typer.echo(
         f"Wrote {len(written)} trial folder(s) under {places}.\n"
@@ -218,7 +216,7 @@ def dataset(
     from simkit.datasets import dataset as study
 
     loaded = open_scenario(scenario, changes, models)
-    folder = study_folder(output, loaded, "dataset")
+    folder = own_folder(output, loaded, "dataset")
     with resumable(folder):
         result = study.dataset(
             loaded, samples, workers=workers, scheduler=scheduler, output=folder, seed=seed

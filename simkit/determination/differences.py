@@ -1,15 +1,13 @@
 """The differences of two sampled orbits, on the RTN axes of the second."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError, warn
+from simkit.core.errors import warn
 from simkit.core.printing import counted, number
 from simkit.determination.compared import Samples
 from simkit.dynamics.elements import rtn_rotation
-from simkit.estimation.covariance import map_covariance, nees, standard_deviations
+from simkit.estimation.covariance import map_covariance, nees_where_defined, standard_deviations
 
 POSITION_COLUMNS = [f"difference_{axis}_m" for axis in "rtn"]
 VELOCITY_COLUMNS = [f"difference_v{axis}_m_s" for axis in "rtn"]
@@ -38,15 +36,7 @@ def _axes(a: Samples, b: Samples) -> Floats:
 
 def _mahalanobis(differences: Floats, covariances: Floats) -> Floats:
     """NaN where there is no covariance, or it is not positive definite."""
-    found = np.full(len(differences), np.nan)
-    rows = np.flatnonzero(np.isfinite(covariances).all(axis=(1, 2)) & np.isfinite(differences).all(axis=1))
-    try:
-        found[rows] = nees(differences[rows], covariances[rows])
-    except InputError:
-        for row in rows:
-            with suppress(InputError):
-                found[row] = nees(differences[row], covariances[row])
-    return np.asarray(np.sqrt(found))
+    return np.sqrt(nees_where_defined(differences, covariances))
 
 
 def _uncertainty(sides: dict[str, Samples], differences: Floats, axes: Floats) -> dict[str, Floats]:

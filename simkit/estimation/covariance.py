@@ -1,5 +1,6 @@
 """Reading, rotating and mapping covariances. SI; a state is inertial position then velocity."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,19 @@ def nees(error: Floats, covariance: Floats) -> Floats:
     except np.linalg.LinAlgError:
         raise InputError("The covariance is not positive definite.") from None
     return np.asarray(np.sum(whitened**2, axis=(-2, -1)))
+
+
+def nees_where_defined(errors: Floats, covariances: Floats) -> Floats:
+    """The NEES of each row, or NaN where a number is missing or the covariance is not positive definite."""
+    found = np.full(len(errors), np.nan)
+    rows = np.flatnonzero(np.isfinite(covariances).all(axis=(1, 2)) & np.isfinite(errors).all(axis=1))
+    try:
+        found[rows] = nees(errors[rows], covariances[rows])
+    except InputError:
+        for row in rows:
+            with suppress(InputError):
+                found[row] = nees(errors[row], covariances[row])
+    return found
 
 
 @dataclass(frozen=True, eq=False)

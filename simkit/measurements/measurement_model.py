@@ -66,7 +66,7 @@ class MeasurementModel:
         return {parameter.name: parameter for parameter in listed}
 
     @cached_property
-    def _owners(self) -> tuple[Ints, Ints]:
+    def row_owners(self) -> tuple[Ints, Ints]:
         """Each row's series, and its place in that series."""
         owners, places = np.empty((2, self.size), np.int64)
         for index, member in enumerate(self.series):
@@ -75,7 +75,7 @@ class MeasurementModel:
 
     def subset(self, rows: Ints, keep: Iterable[str]) -> "MeasurementModel":
         """The model of some rows, in rising order. Biases named in `keep` mean what they do here."""
-        owners, places = (column[rows] for column in self._owners)
+        owners, places = (column[rows] for column in self.row_owners)
         chosen = [(index, np.flatnonzero(owners == index)) for index in np.unique(owners).tolist()]
         part = MeasurementModel(
             self.environment, self.network, [self.series[k].take(places[new], new) for k, new in chosen]

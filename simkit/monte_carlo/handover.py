@@ -148,11 +148,11 @@ def score(
     if not folders or len({each.resolve() for each in folders}) < len(folders):
         raise InputError("Name one folder of trials, or several different ones.")
     scenario, names = _scenario_of(folders[0], own), [each.resolve().name for each in folders]
-    chosen = []
+    chosen: list[Entrant] = []
     for name, each in zip(
         names if len(set(names)) == len(names) else map(str, folders), folders, strict=True
     ):
-        if _scenario_of(each, own).to_dict() != scenario.to_dict():
+        if chosen and _scenario_of(each, own).to_dict() != scenario.to_dict():
             raise InputError(f"{each} holds other trials than {folders[0]}. Score each of them alone.")
         answers = LeftAnswers(name, None, each)
         if not answers.answers():

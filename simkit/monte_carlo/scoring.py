@@ -13,7 +13,7 @@ from simkit.core.parameters import STATE_NAMES
 from simkit.core.user_model import ModelError
 from simkit.determination.problem import Problem
 from simkit.dynamics.elements import rtn_rotation
-from simkit.estimation.covariance import covariance_in_rtn, is_positive_definite, nees
+from simkit.estimation.covariance import covariance_in_rtn, is_positive_definite, nees_where_defined
 from simkit.estimation.filters.sequential import FILTERS, NONLINEAR_FILTERS
 from simkit.estimation.solution import Solution
 from simkit.monte_carlo import real_time
@@ -69,18 +69,6 @@ def _on_rtn_axes(states: Floats, errors: Floats, covariances: Floats) -> tuple[F
     """Errors and sigmas (n, 6) on the axes of the true states."""
     turned = (rtn_rotation(states)[:, None] * errors.reshape(-1, 2, 1, 3)).sum(axis=-1)
     return turned.reshape(-1, 6), np.sqrt(covariance_in_rtn(covariances, states).diagonal(axis1=1, axis2=2))
-
-
-def _nees(errors: Floats, covariances: Floats) -> Floats:
-    """NaN where a covariance is not positive definite."""
-    try:
-        return nees(errors, covariances)
-    except InputError:
-        if len(errors) == 1:
-            return np.full(1, np.nan)
-        return np.concatenate(
-            [_nees(*pair) for pair in zip(errors[:, None], covariances[:, None], strict=True)]
-        )
 
 
 def _errors(fits: Sequence[Fitted], names: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
@@ -197,7 +185,7 @@ class Scorer:
         truths, errors, covariances = _errors(fits, form.names)
         if form.covariance:
             with np.errstate(over="ignore"):
-                found_nees = _nees(errors, covariances)
+                found_nees = nees_where_defined(errors, covariances)
             kept = np.isfinite(found_nees)
             columns["nees"][rows[kept]] = found_nees[kept]
             for row, covariance in zip(rows[~kept], covariances[~kept], strict=True):

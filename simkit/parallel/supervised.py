@@ -89,10 +89,15 @@ def ending_cleanly() -> Iterator[None]:
         signal.raise_signal(ending.args[0])
 
 
+def tail(log: IO[bytes], most: int) -> str:
+    """The last bytes of a log, as text."""
+    log.seek(max(log.seek(0, os.SEEK_END) - most, 0))
+    return log.read().decode(errors="replace")
+
+
 def _taken(log: IO[bytes], most: int) -> str:
     """The end of a log, which is then empty."""
-    log.seek(max(log.seek(0, os.SEEK_END) - most, 0))
-    text = log.read().decode(errors="replace")
+    text = tail(log, most)
     log.truncate(0)
     log.seek(0)
     return text

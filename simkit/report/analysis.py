@@ -4,10 +4,9 @@ from functools import partial
 from typing import Any
 
 from simkit.core.documents import read_json
-from simkit.core.printing import number
 from simkit.report.chart import NotApplicable
 from simkit.report.saved import Saved
-from simkit.report.tables import TextTable
+from simkit.report.tables import TextTable, number_cell
 from simkit.report.verdict import Verdict
 from simkit.results.covariance import COVARIANCE_FORMAT
 from simkit.results.findings import Finding, Level
@@ -63,14 +62,10 @@ def judge(saved: Saved) -> Verdict:
     return Verdict(level, headline, [Finding("plain", text) for text in grounds])
 
 
-def _cell(value: float | None) -> str:
-    return "-" if value is None else number(value)
-
-
 def parameters(saved: Saved) -> TextTable:
     analysis = read_analysis(saved)
     columns = (analysis[key] for key in ("parameters", "units", "sigmas", "formal_sigmas", "actual_sigmas"))
-    rows = [(name, unit, *map(_cell, sigmas)) for name, unit, *sigmas in zip(*columns, strict=True)]
+    rows = [(name, unit, *map(number_cell, sigmas)) for name, unit, *sigmas in zip(*columns, strict=True)]
     caption = (
         "At the start; the state is in GCRF. The total sigma has the effect of any consider parameters, and "
         "the formal one does not. The actual error is the RMS that simulated trials would show."
@@ -84,9 +79,9 @@ def budget(saved: Saved) -> TextTable:
         (
             row["at"],
             row["source"],
-            *(_cell(row[key]) for key in sizes),
+            *(number_cell(row[key]) for key in sizes),
             "-" if row["share"] is None else f"{100 * row['share']:.1f}",
-            _cell(row["actual_sigma_m"]),
+            number_cell(row["actual_sigma_m"]),
         )
         for own in budgets(saved).values()
         for row in own
@@ -103,7 +98,7 @@ def sweep(saved: Saved) -> TextTable:
         (
             *(str(as_cell(case[key])) for key in keys),
             "-" if case["observations"] is None else f"{case['observations']:,}",
-            *(_cell(case[key]) for key in shown),
+            *(number_cell(case[key]) for key in shown),
             *["yes" if case["met"] else "NO"] * judged,
         )
         for case in cases

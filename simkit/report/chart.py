@@ -177,3 +177,8 @@ def ellipse(block: Floats, size: float) -> Floats:
     """The outline (2, n) that is `size` sigmas from the centre, for a (2, 2) covariance."""
     variances, axes = np.linalg.eigh(block)
     return np.asarray(size * (axes * np.sqrt(variances.clip(0))) @ [np.cos(_TURN), np.sin(_TURN)])
+
+
+def row_axis(names: list[str], room: float = 200) -> Axis:
+    """A row for each name, from the top down. `room` is the width for the names."""
+    return Axis(len(names) - 0.4, -0.6, "", [(row, short(name, room)) for row, name in enumerate(names)])

@@ -67,7 +67,7 @@ def residual_statistics(saved: Saved) -> TextTable:
     )
 
 
-def _cell(value: float | None) -> str:
+def number_cell(value: float | None) -> str:
     return "-" if value is None else number(value)
 
 
@@ -76,7 +76,7 @@ def trial_errors(saved: Saved) -> TextTable:
         (
             name,
             row["unit"],
-            *(_cell(row[key]) for key in ("mean_error", "rms_error", "rms_sigma")),
+            *(number_cell(row[key]) for key in ("mean_error", "rms_error", "rms_sigma")),
             *("-" if share is None else f"{100 * share:.1f}" for share in row["coverage"]),
         )
         for name, row in error_rows(with_statistics(saved)).items()
@@ -93,7 +93,7 @@ def sweep(saved: Saved) -> TextTable:
         (
             *(str(case[key]) for key in keys),
             f"{case['converged']:,} of {case['trials']:,}",
-            *(_cell(case[key]) for key in ("mean_nees", "position_rms_m", "position_sigma_m")),
+            *(number_cell(case[key]) for key in ("mean_nees", "position_rms_m", "position_sigma_m")),
             in_words(case["consistent"]),
         )
         for case in cases
@@ -120,7 +120,7 @@ def estimators(saved: Saved) -> TextTable:
             study["estimator"],
             in_words(study["consistent"]),
             f"{study['failed']:,} of {study['trials']:,}",
-            *(_cell(study[key]) for key in columns),
+            *(number_cell(study[key]) for key in columns),
         )
         for study in studies
     ]

@@ -117,9 +117,7 @@ def rows_never_kept(schedule: Schedule, *, edited: bool) -> Ints:
 
 def pass_error_sigmas(model: MeasurementModel) -> dict[Parameter, float]:
     """The biases and drifts of single passes that [[tracking]] draws."""
-    owners = np.empty(model.size, np.int64)
-    for index, series in enumerate(model.series):
-        owners[series.rows] = index
+    owners, _ = model.row_owners
     sigmas = {
         bias.parameter: model.series[owners[bias.rows[0]]].setting(_PASS_KEYS[bias.parameter.kind])
         for bias in model.biases.values()

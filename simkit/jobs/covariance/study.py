@@ -4,12 +4,11 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 
 from simkit.core.arrays import Floats
-from simkit.core.errors import InputError, SimkitWarning, collect_warnings, warn
+from simkit.core.errors import InputError, collect_warnings, warn
 from simkit.core.printing import counted
 from simkit.environment import time
 from simkit.jobs.covariance.caveats import caveats
@@ -47,7 +46,7 @@ def _times(step: float, milestones: Sequence[float]) -> Floats:
 def _analysed(scenario: Scenario, requirement: Requirement | None) -> CovarianceAnalysis:
     """Its warnings are kept but not issued, so that the caller can say which case they belong to."""
     milestones = _milestones(scenario, requirement)
-    with collect_warnings() as warnings, catch_warnings(action="ignore", category=SimkitWarning):
+    with collect_warnings(quietly=True) as warnings:
         analysis = Analysis(scenario, _times(scenario.time.step, list(milestones.values())))
         budget = analysis.budget()
         found = list(caveats(analysis, budget))

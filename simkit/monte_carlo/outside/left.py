@@ -15,6 +15,7 @@ from simkit.core.errors import InputError, warn
 from simkit.determination.problem import Problem
 from simkit.monte_carlo.outside.estimator import MOST_OUTPUT, Attempt, Outside, Solver, failure
 from simkit.monte_carlo.outside.folder import ANSWERS, PROBLEM_FORMAT, read_answer
+from simkit.parallel.supervised import tail
 from simkit.scenario.manifest import input_record
 from simkit.scenario.schema import Scenario
 
@@ -74,6 +75,5 @@ class LeftAnswers(Outside):
         printed = ""
         if (folder / _LOG).is_file():
             with (folder / _LOG).open("rb") as log:
-                log.seek(max((folder / _LOG).stat().st_size - MOST_OUTPUT, 0))
-                printed = log.read().decode(errors="replace")
+                printed = tail(log, MOST_OUTPUT)
         return Attempt(read_answer(folder, scenario, problem), math.nan, printed)

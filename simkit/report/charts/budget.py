@@ -21,10 +21,10 @@ from simkit.report.chart import (
     Subplot,
     grid,
     rectangles,
-    short,
+    row_axis,
 )
 from simkit.report.saved import Saved
-from simkit.report.scales import Axis, between, elapsed, logarithmic, time_unit
+from simkit.report.scales import between, elapsed, logarithmic, time_unit
 from simkit.scenario.sweep import as_cell
 
 _MOST_SOURCES, _MOST_CASES, _ROW = 20, 60, 24
@@ -37,10 +37,6 @@ _CURVES = {
     "actual_": Style("dashes", INK, 1.2, "actual, in a simulation"),
 }
 _MET, _NOT_MET = Style("dots", BLUE, 9, "meets it"), Style("crosses", RED, 10, "does not meet it")
-
-
-def _rows(names: list[str]) -> Axis:
-    return Axis(len(names) - 0.4, -0.6, "", [(row, short(name, 200)) for row, name in enumerate(names)])
 
 
 def sigma_history(saved: Saved) -> Chart:
@@ -82,7 +78,7 @@ def error_budget(saved: Saved) -> Chart:
     )
     ranked = np.argsort(-np.maximum(stated, actual)[-1, :-1], kind="stable")
     order = [*ranked[:_MOST_SOURCES].tolist(), -1]
-    up = _rows([by_time["start"][index]["source"] for index in order])
+    up = row_axis([by_time["start"][index]["source"] for index in order])
     differs = not np.allclose(actual, stated, rtol=_SAME, atol=0)
     pitch, places, subplots = 745 / len(by_time), np.arange(len(order)), []
     for k, name in enumerate(by_time):
@@ -119,7 +115,7 @@ def requirement_sweep(saved: Saved) -> Chart:
     values, rows = np.array([case[shown] for case in cases], float), np.arange(len(cases))
     limit = [requirement["limit_m"]] if requirement else []
     along = logarithmic(np.append(values, limit), f"Position error, {SWEEP_TITLES[shown]} (m, 3D RMS)")
-    up = _rows([", ".join(str(as_cell(case[key])) for key in keys) for case in cases])
+    up = row_axis([", ".join(str(as_cell(case[key])) for key in keys) for case in cases])
     subplot = Subplot(Box(215, 10, 680, 10 + _ROW * len(cases)), along, up)
     if requirement:
         met = np.array([case["met"] for case in cases], bool)

@@ -26,6 +26,7 @@ from simkit.report.chart import (
     ellipse,
     grid,
     rectangles,
+    row_axis,
     short,
 )
 from simkit.report.saved import Saved
@@ -72,10 +73,6 @@ def nees(saved: Saved) -> Chart:
     return Chart(caption, [left, right])
 
 
-def _rows(names: list[str], room: float) -> Axis:
-    return Axis(len(names) - 0.4, -0.6, "", [(row, short(name, room)) for row, name in enumerate(names)])
-
-
 def _against_intervals(subplot: Subplot, values: Floats, low: Floats, high: Floats) -> None:
     """A value in each row, on the interval that it should lie in."""
     rows, inside = np.arange(len(values)), (low <= values) & (values <= high)
@@ -96,7 +93,7 @@ def coverage(saved: Saved) -> Chart:
     )
     along = between(max(min(shares.min(), low.min()) - 3, -1), 101, "Trials inside the ellipsoid (%)", 10)
     subplot = Subplot(
-        Box(220, 10, 540, 100), along, _rows([f"{level['sigmas']} sigma" for level in levels], 200)
+        Box(220, 10, 540, 100), along, row_axis([f"{level['sigmas']} sigma" for level in levels], 200)
     )
     _against_intervals(subplot, shares, low, high)
     for row, (share, due) in enumerate(zip(shares, expected, strict=True)):
@@ -115,7 +112,7 @@ def error_ratios(saved: Saved) -> Chart:
     if len(named) > _MOST_ROWS:
         caption += f" These are the {_MOST_ROWS} of {len(named)} whose RMS is furthest from 1."
         named = dict(sorted(named.items(), key=lambda item: -abs(np.log(item[1]["ratio"])))[:_MOST_ROWS])
-    rows, up, subplots = list(named.values()), _rows(list(named), 200), []
+    rows, up, subplots = list(named.values()), row_axis(list(named), 200), []
     for key, left, ideal in (("ratio", 220, 1), ("bias", 600, 0)):
         values, (low, high) = _column(rows, key), _column(rows, f"{key}_interval").T
         shown = np.r_[values, low, high]
@@ -171,7 +168,7 @@ def _side_by_side(studies: list[dict[str, Any]], names: list[str]) -> list[Subpl
     kinds = {
         kind: label for kind, label in kinds.items() if np.isfinite(_column(studies, f"{kind}_rms_m")).any()
     }
-    pitch, rows, up = 780 / (len(kinds) + 1), np.arange(len(studies)), _rows(names, 160)
+    pitch, rows, up = 780 / (len(kinds) + 1), np.arange(len(studies)), row_axis(names, 160)
     height, subplots = 14 + 1.3 * _ROW * len(studies), []
 
     def place(along: Axis, column: int) -> Subplot:
@@ -215,7 +212,7 @@ def estimators(saved: Saved) -> Chart:
         100 * _column(studies, "failed") / _column(studies, "trials"),
         _column(studies, "seconds_per_trial"),
     )
-    up, dots = _rows(names, 160), Style("dots", INK, 6)
+    up, dots = row_axis(names, 160), Style("dots", INK, 6)
     subplots.append(Subplot(Box(175, top, 360, height), between(-2, 102, "Failed trials (%)"), up))
     subplots[-1].add(failed, rows, dots)
     if np.isfinite(seconds).any():
